@@ -1,0 +1,1 @@
+"""The `ecp` command: each module parses its arguments, calls the package and prints."""

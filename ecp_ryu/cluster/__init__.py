@@ -1,0 +1,1 @@
+"""Who is alive, when to re-place, and the steps of a handover; no OpenFlow library is known here."""

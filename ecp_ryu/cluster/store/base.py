@@ -1,0 +1,55 @@
+"""What a store must do. `tests/cluster/store` holds the contract tests."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ecp_ryu.errors import EcpError
+
+FORMAT_VERSION = 1
+
+
+class StoreError(EcpError):
+    """The store is unreachable, locked or full. The same object works again once the cause has gone."""
+
+
+class Entry(NamedTuple):
+    value: Any  # anything JSON can hold; None says that the key was deleted
+    revision: int  # of the write that set it; above 0
+
+
+class Changes(NamedTuple):
+    entries: dict[str, Entry]
+    complete: bool = False  # these are all the keys there are: forget any other
+
+
+class Store(ABC):
+    """A small, linearisable map from text keys to JSON values.
+
+    An object is used by one thread at a time, native or green, not always the one that made it.
+    No call takes much more than a second.
+    """
+
+    location: str  # for messages; holds no secret
+
+    @abstractmethod
+    def read(self) -> Changes:
+        """What changed since the last call, without waiting for changes.
+
+        The first result is complete, and so is the first after the store was wiped or restored.
+        A write is seen whole or not at all, and this object's own successful writes are always
+        included. Instances call this 50 times a second, so it costs next to nothing when idle.
+        """
+
+    @abstractmethod
+    def write(self, values: Mapping[str, Any], expect: Mapping[str, int] | None = None) -> bool:
+        """Set up to 100 keys at once (None deletes), if each key in `expect` has that revision.
+
+        An absent key has revision 0. Returns False, having changed nothing, if one differs.
+        After a `StoreError` the write may or may not have happened. A value may be of any size.
+        """
+
+    @abstractmethod
+    def close(self) -> None: ...
