@@ -25,3 +25,10 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise EcpError(f"this needs {package} (the '{extra}' extra): pip install {package}") from error
+
+
+def printable(text: object) -> str:
+    """The text on one line, with control characters spelled out so that they cannot drive a terminal."""
+    return "".join(
+        c if c.isprintable() or c in "\xa0\u200c\u200d\u3000" else ascii(c)[1:-1] for c in str(text)
+    )

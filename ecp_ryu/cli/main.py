@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from ecp_ryu import __version__
-from ecp_ryu.errors import EcpError, EcpWarning, InputError
+from ecp_ryu.errors import EcpError, EcpWarning, InputError, printable
 
 # Each is a module of this package with `EXAMPLE`, `configure(parser)` and `run(args)`.
 # Only the one that is asked for is imported.
@@ -64,7 +64,7 @@ def _parse(argv: Sequence[str]) -> tuple[Any, argparse.Namespace]:
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
-    print(f"ecp: warning: {message}", file=sys.stderr)
+    print(f"ecp: warning: {printable(message)}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -80,7 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 1
         except (EcpError, OSError) as error:
-            print(f"ecp: error: {error}", file=sys.stderr)
+            print(f"ecp: error: {printable(error)}", file=sys.stderr)
             return 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
             return 130
