@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ecp_ryu.errors import EcpError
+from ecp_ryu.errors import EcpError, InputError
 
 FORMAT_VERSION = 1
+MAX_KEYS = 100
 
 
 class StoreError(EcpError):
@@ -53,3 +55,25 @@ class Store(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+
+def encode_values(values: Mapping[str, Any]) -> dict[str, str | None]:
+    """The JSON text of each value of one write; None for a key to delete."""
+    if len(values) > MAX_KEYS:
+        raise ValueError(f"a write sets at most {MAX_KEYS} keys, not {len(values)}")
+    return {
+        key: None if value is None else json.dumps(value, separators=(",", ":"))
+        for key, value in values.items()
+    }
+
+
+def check_format(version: int, location: str) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"the store {location} has format {version} and this ecp-ryu reads up to {FORMAT_VERSION}: "
+            "upgrade ecp-ryu"
+        )
+
+
+def no_cluster(location: str) -> StoreError:
+    return StoreError(f"no cluster at {location}: start one with 'ecp run', or name its store with --store")
