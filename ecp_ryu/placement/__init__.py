@@ -1,0 +1,1 @@
+"""The solver: arrays in, result out. It knows nothing of files, networkx or Ryu."""

@@ -1,0 +1,77 @@
+"""The placement problem, and the true cost of an answer to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Callable
+
+import numpy as np
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.placement.spaces import BLOCK, Space
+
+# Costs closer than this, relatively, are equal: rounding must not decide between them.
+TIE = 1e-9
+
+# Called with the name of a stage and the part of it that is done, from 0 to 1.
+Progress = Callable[[str, float], None]
+
+
+class Infeasible(InputError):
+    """No placement can meet the limits."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Nodes, candidates and sites are all row numbers of the space. `candidates` is sorted."""
+
+    space: Space
+    weights: np.ndarray
+    candidates: np.ndarray
+    scheme: str
+    gamma: float
+    fewest: int
+    most: int
+    required: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    capacity: float | None = None
+    reachable: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def barred(self, sites: np.ndarray) -> np.ndarray:
+        """For each node of `reachable`, in order, the sites that it may not use."""
+        column = np.full(self.space.size, len(sites))
+        column[sites] = np.arange(len(sites))
+        barred = np.ones((len(self.reachable), len(sites) + 1), bool)
+        for row, allowed in enumerate(self.reachable.values()):
+            barred[row, column[allowed]] = False
+        return barred[:, :-1]
+
+
+@dataclass(frozen=True)
+class Solution:
+    sites: np.ndarray
+    masters: np.ndarray
+    leader: int | None
+    delay: float
+    sync: float
+
+    @property
+    def total(self) -> float:
+        return self.delay + self.sync
+
+
+def first_lowest(values: np.ndarray) -> np.ndarray:
+    """Like argmin along the last axis, but the first of nearly equal values wins."""
+    lowest = values.min(axis=-1, keepdims=True)
+    return (values <= lowest + TIE * np.abs(lowest)).argmax(axis=-1)
+
+
+def sync_delays(space: Space, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each site, the sum of its delays to the other sites, and of theirs to it."""
+    outward, inward = np.zeros(len(sites)), np.zeros(len(sites))
+    step = max(1, BLOCK // len(sites))
+    for first in range(0, len(sites), step):
+        table = space.delays(sites[first : first + step], sites)
+        np.fill_diagonal(table[first:], 0)
+        outward += table.sum(axis=1)
+        inward[first : first + step] = table.sum(axis=0)
+    return outward, inward

@@ -1,0 +1,151 @@
+"""Place controllers, price a given placement, or look up delays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.options import SolverOptions
+from ecp_ryu.placement.pricing import price_sites
+from ecp_ryu.placement.problem import Infeasible, Problem, Progress, Solution
+from ecp_ryu.placement.solve import solve
+from ecp_ryu.planning.limits import controllers_needed, count_range, reachable_sites, required_sites
+from ecp_ryu.planning.network import Network
+from ecp_ryu.planning.result import Cost, Placement
+
+
+def place(
+    graph: Any,
+    *,
+    start: Placement | Mapping[str, Any] | None = None,
+    reachable: Mapping[Any, Iterable[Any]] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Placement:
+    """Choose the controllers of a networkx graph, or of an (N, 2) or (N, 3) array of points.
+
+    The options are those of `ecp place`: `scheme`, `gamma`, `metric`, `controllers`, `max_controllers`,
+    `capacity`, `require`, `method`, `seed` and `time_limit`. `start` is an earlier placement to go on from.
+    `reachable` maps some nodes to the only sites that they may use. `progress(stage, fraction)` is called
+    as the work goes on. Bad input raises `InputError`; limits that cannot be met raise `Infeasible`.
+
+    The model is that of Soleymanifar, Srivastava, Beck and Salapaka, arXiv 1912.02915.
+    """
+    settings = SolverOptions.from_mapping(options)
+    network = Network(graph)
+    required = required_sites(network, settings)
+    fewest, most = count_range(network, settings, len(required))
+    limited = reachable_sites(network, reachable)
+    if start is not None and not isinstance(start, Placement):
+        start = Placement.from_dict(start)
+    space, metric = network.space(settings.metric, network.candidates)
+    problem = Problem(
+        space,
+        network.weights,
+        network.candidates,
+        settings.scheme,
+        float(settings.gamma),
+        fewest,
+        most,
+        required,
+        settings.capacity,
+        limited,
+    )
+    previous = None if start is None else _masters(network, start.assignment)
+    return _named(network, problem, metric, solve(problem, previous))
+
+
+def price(
+    graph: Any,
+    controllers: Iterable[Any],
+    *,
+    assignment: Mapping[Any, Any] | None = None,
+    leader: Any = None,
+    scheme: str = SolverOptions.scheme,
+    gamma: float = SolverOptions.gamma,
+    metric: str = SolverOptions.metric,
+    capacity: float | None = None,
+) -> Placement:
+    """The cost of the given controllers, candidates or not.
+
+    Nodes that `assignment` leaves out get their best controller, and without a `leader` the best one leads.
+    """
+    SolverOptions(scheme=scheme, gamma=gamma, metric=metric, capacity=capacity)
+    network = Network(graph)
+    sites = np.unique(network.rows(controllers, "the controller"))
+    if not len(sites):
+        raise InputError("there is no controller to price")
+    masters = None
+    if assignment is not None:
+        rows, given = network.rows(assignment, "the assigned node"), network.find(assignment.values())
+        for index in np.flatnonzero(~np.isin(given, sites))[:1]:
+            node, site = list(assignment.items())[index]
+            raise InputError(f"node {node!r} is assigned to {site!r}, which is not a controller")
+        masters = np.full(len(network.nodes), -1)
+        masters[rows] = given
+    leading = None if leader is None or scheme == "ll" else int(network.find([leader])[0])
+    if leading is not None and leading not in sites:
+        raise InputError(f"the leader {leader!r} is not a controller")
+    controllers_needed(network, capacity, len(sites))
+    space, metric = network.space(metric, sites)
+    count = len(sites)
+    problem = Problem(space, network.weights, sites, scheme, float(gamma), count, count, sites, capacity)
+    solution = price_sites(problem, sites, masters=masters, leader=leading)
+    if solution is None:
+        what = "the nodes do not fit" if assignment is None else "this assignment does not fit"
+        raise Infeasible(f"{what} on {count} controllers of capacity {capacity:.10g}")
+    return _named(network, problem, metric, solution)
+
+
+def delays(graph: Any, sites: Iterable[Any], metric: str = "auto") -> tuple[np.ndarray, str]:
+    """The delay from every node (rows, in the graph's order) to each site, and the metric used."""
+    SolverOptions(metric=metric)
+    network = Network(graph)
+    rows = network.rows(sites, "the site")
+    space, metric = network.space(metric, np.unique(rows))
+    return space.delays(rows), metric
+
+
+def assigned_delays(graph: Any, placement: Placement) -> np.ndarray:
+    """The delay from every node, in the graph's order, to its own controller."""
+    network = Network(graph)
+    masters = _masters(network, placement.assignment)
+    if (masters < 0).any():
+        raise InputError(f"the placement gives node {network.nodes[masters.argmin()]!r} no controller")
+    order = np.argsort(masters, kind="stable")
+    sites, firsts = np.unique(masters[order], return_index=True)
+    space, _ = network.space(placement.metric, sites)
+    own = np.empty(len(masters))
+    for site, nodes in zip(sites[:, None], np.split(order, firsts[1:])):
+        own[nodes] = space.delays(site, nodes)[:, 0]
+    return own
+
+
+def _masters(network: Network, assignment: Mapping[Any, Any]) -> np.ndarray:
+    """Each node's master in an earlier assignment, or -1."""
+    sites = list(dict.fromkeys(assignment.values()))
+    row_of = dict(zip(sites, network.find(sites).tolist()))
+    given = np.array([row_of[site] for site in assignment.values()], int)
+    if list(assignment) == list(network.nodes):
+        return given
+    masters = np.full(len(network.nodes) + 1, -1)
+    masters[network.find(assignment)] = given
+    return masters[:-1]
+
+
+def _named(network: Network, problem: Problem, metric: str, solution: Solution) -> Placement:
+    names = np.empty(len(network.nodes), object)
+    for site in solution.sites.tolist():
+        names[site] = network.nodes[site]
+    return Placement(
+        problem.scheme,
+        problem.gamma,
+        metric,
+        names[solution.sites].tolist(),
+        None if solution.leader is None else names[solution.leader],
+        dict(zip(network.nodes, names[solution.masters].tolist())),
+        Cost(solution.total, solution.delay, solution.sync),
+    )

@@ -1,0 +1,94 @@
+"""A user's graph or array of points, checked and numbered."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.placement.spaces import Points, Space
+from ecp_ryu.topology.delays import delay_space
+from ecp_ryu.topology.delays_values import LARGEST, numbers
+
+
+class Network:
+    nodes: Sequence[Any]
+
+    def __init__(self, source: Any) -> None:
+        self._graph = source if hasattr(source, "adj") and hasattr(source, "nodes") else None
+        if self._graph is None:
+            self._points = _checked_points(source)
+            self.nodes = range(len(self._points))
+            self.weights, self.candidates = np.ones(len(self.nodes)), np.arange(len(self.nodes))
+            return
+        self.nodes = list(source)
+        if not self.nodes:
+            raise InputError("the network has no nodes")
+        if len(set(map(type, self.nodes))) > 1:
+            text, count = Counter(map(str, self.nodes)).most_common(1)[0]
+            if count > 1:
+                raise InputError(f"two nodes have the id {text!r} when written as text")
+        attributes = [data for _, data in source.nodes(data=True)]
+        weights = numbers([data.get("weight") for data in attributes], "weight", self._owner, low=0)
+        self.weights = np.where(np.isnan(weights), 1.0, weights)
+        flags = [data.get("candidate") for data in attributes]
+        for row, flag in enumerate(flags):
+            if flag is not None and not (np.isscalar(flag) and flag in (True, False)):
+                raise InputError(f"{self._owner(row)}: candidate must be True or False, not {flag!r:.40}")
+        self.candidates = np.flatnonzero([flag is None or flag for flag in flags])
+
+    def space(self, metric: str, sites: np.ndarray) -> tuple[Space, str]:
+        if self._graph is not None:
+            return delay_space(self._graph, metric, sites)
+        if metric not in ("auto", "squared", "distance"):
+            raise InputError(f"metric {metric} needs a graph; an array of points has squared or distance")
+        metric = "squared" if metric == "auto" else metric
+        return Points(self._points, squared=metric == "squared"), metric
+
+    def find(self, names: Iterable[Any]) -> np.ndarray:
+        """The number of each node, given as itself or as text; -1 for one that is not there."""
+        names = list(names)
+        if self._graph is None and set(map(type, names)) <= {int}:
+            return np.array([name if 0 <= name < len(self.nodes) else -1 for name in names], int)
+        row_of = self._row_of_text.get
+        return np.array([row_of(str(name), -1) for name in names], int)
+
+    def rows(self, names: Iterable[Any], what: str) -> np.ndarray:
+        """Like `find`, for nodes that must be there."""
+        names = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+        rows = self.find(names)
+        if (rows < 0).any():
+            raise InputError(f"{what} {names[rows.argmin()]!r} is not a node of the network")
+        return rows
+
+    @cached_property
+    def _row_of_text(self) -> dict[str, int]:
+        return dict(zip(map(str, self.nodes), range(len(self.nodes))))
+
+    def _owner(self, row: int) -> str:
+        return f"node {self.nodes[row]!r}"
+
+
+def _checked_points(source: Any) -> np.ndarray:
+    wanted = "a networkx graph or an (N, 2) or (N, 3) array of numbers"
+    try:
+        if np.iscomplexobj(source):
+            raise TypeError
+        points = np.asarray(source, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        hint = (
+            "; read a file with read_topology" if isinstance(source, str) or hasattr(source, "open") else ""
+        )
+        raise InputError(f"expected {wanted}, not this {type(source).__name__}{hint}") from None
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise InputError(f"expected {wanted}, not shape {points.shape}")
+    if not len(points):
+        raise InputError("the network has no nodes")
+    if not np.abs(points).max() <= LARGEST:
+        row = int(np.argmin((np.abs(points) <= LARGEST).all(axis=1)))
+        numbers(points[row].tolist(), "a position", lambda _: f"row {row}")
+    return points
