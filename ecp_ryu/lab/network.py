@@ -1,0 +1,192 @@
+"""The Mininet network of a graph: a switch for each node, hosts, and links that can come and go."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import resource
+import threading
+from collections.abc import Iterable, Sequence
+from subprocess import Popen
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.net import Mininet
+from mininet.node import Host, OVSSwitch
+
+from ecp_ryu.lab import ovs
+from ecp_ryu.lab.radio import Pair
+from ecp_ryu.lab.sandbox import Sandbox, network_of, silence_ipv6
+from ecp_ryu.lab.terrain import Terrain
+
+# All namespaces share the kernel's 1,024 learned ARP entries. Beyond this many hosts, entries are static.
+_MOST_HOSTS_WITH_ARP = 24
+
+
+class _Sandboxed:
+    """Makes a node's shell, and all that it starts, end with the sandbox."""
+
+    params: dict[str, Any]
+
+    def _popen(self, command: list[str], **how: Any) -> Popen:
+        how.setdefault("env", self.params["network"].sandbox.environment)
+        return Popen(command, **how)
+
+
+class _Host(_Sandboxed, Host):
+    pass
+
+
+class _Switch(_Sandboxed, OVSSwitch):
+    def start(self, _controllers: object) -> None:
+        self.params["network"].start_switches([self])
+
+    def stop(self, deleteIntfs: bool = False) -> None:
+        self.params["network"].ovs.vsctl("--if-exists", "del-br", self.name)
+
+
+class _Interface(Intf):
+    def config(self, **_settings: object) -> dict:
+        return {}
+
+
+class _Link(Link):
+    """Mininet's record of a link. The veth pairs are made in batches, which is many times faster."""
+
+    @classmethod
+    def makeIntfPair(cls, *_ends: object, **_how: object) -> None:
+        pass
+
+
+class Network:
+    def __init__(self, sandbox: Sandbox, terrain: Terrain, hosts: Sequence[str]) -> None:
+        self.sandbox = sandbox
+        self.ovs = ovs.OpenVSwitch(sandbox)
+        self.net = _empty_mininet()
+        sandbox.on_exit(self._close_shells)
+        self.links: dict[Pair, Link] = {}
+        self._targets: list[str] = []
+        self._lock = threading.Lock()
+        self.switches = {
+            node: self.net.addSwitch(name, dpid=terrain.dpids[node], network=self)
+            for node, name in zip(terrain.nodes, _switch_names(terrain.nodes))
+        }
+        number = {node: index for index, node in enumerate(terrain.nodes, 1)}
+        self.hosts = {node: self._add_host(number[node]) for node in hosts}
+        script = [self._wire(self.switches[node], host) for node, host in self.hosts.items()]
+        self._ip(script + [self._join(link) for link in terrain.links()])
+        for host in self.hosts.values():
+            self._configure(host)
+        self.start_switches(self.switches.values())
+        self.net.built = True
+
+    def start_switches(self, switches: Iterable[OVSSwitch]) -> None:
+        words = []
+        for switch in switches:
+            words += ["--", "--if-exists", "del-br", switch.name, *ovs.add_bridge(switch.name, switch.dpid)]
+            words += ovs.add_ports(switch.name, {port: name for port, name in switch.intfs.items() if port})
+            words += ovs.add_controllers(switch.name, self._targets)
+        self.ovs.vsctl(*words)
+
+    def connect(self, targets: Iterable[str]) -> None:
+        """Add controllers to every switch; those that it has already stay connected."""
+        new = [target for target in targets if target not in self._targets]
+        self._targets += new
+        if new:
+            self.ovs.vsctl(
+                *(word for s in self.switches.values() for word in ovs.add_controllers(s.name, new))
+            )
+
+    def set_carrier(self, link: Pair, up: bool) -> None:
+        """Take a link down or up. Its ports stay on their switches."""
+        self._ip(f"link set {end} {'up' if up else 'down'}" for end in _ends(self.links[link]))
+
+    def rewire(self, add: Iterable[Pair], remove: Iterable[Pair]) -> None:
+        """Give the switches new ports and take old ones away, in one transaction."""
+        with self._lock:
+            add, gone = list(add), [self.links.pop(link) for link in remove]
+            self._ip(self._join(link) for link in add)
+            old = [end for link in gone for end in _ends(link)]
+            words = [word for end in old for word in ("--", "--if-exists", "del-port", end.name)]
+            for end in (end for link in add for end in _ends(self.links[link])):
+                words += ovs.add_ports(end.node.name, {end.node.ports[end]: end.name})
+            if words:
+                self.ovs.vsctl(*words)
+            if gone:
+                # Deleting a group waits for the kernel once, not once for each link.
+                self._ip([*(f"link set {link.intf1} group 1" for link in gone), "link delete group 1"])
+            self.net.links = [link for link in self.net.links if link not in gone]
+            for end in old:
+                end.node.delIntf(end)
+
+    def _add_host(self, number: int) -> Host:
+        host = self.net.addHost(f"h{number}", ip=f"10.0.{number >> 8}.{number & 255}/8", network=self)
+        host.params["mac"] = f"02:00:00:00:{number >> 8:02x}:{number & 255:02x}"
+        with network_of(host.pid):
+            silence_ipv6()
+        return host
+
+    def _join(self, link: Pair) -> str:
+        commands = self._wire(*(self.switches[node] for node in link))
+        self.links[link] = self.net.links[-1]
+        return commands
+
+    def _wire(self, switch: OVSSwitch, peer: Any) -> str:
+        """Record a link, and return the `ip` commands that make it."""
+        to_host = isinstance(peer, Host)
+        link = self.net.addLink(switch, peer, _free_port(switch), 0 if to_host else _free_port(peer))
+        near, far = _ends(link)
+        if to_host:
+            far.mac, far.ip, far.prefixLen = peer.params["mac"], *peer.params["ip"].split("/")
+        create = f"link add {near} address {near.mac} up type veth peer name {far} address {far.mac}"
+        return f"{create} netns {peer.pid}" if to_host else f"{create}\nlink set {far} up"
+
+    def _configure(self, host: Host) -> None:
+        port = host.defaultIntf()
+        script = ["link set lo up", f"address add {host.params['ip']} dev {port}", f"link set {port} up"]
+        if len(self.hosts) > _MOST_HOSTS_WITH_ARP:
+            others = (other for other in self.hosts.values() if other is not host)
+            script += [f"neighbour add {other.IP()} lladdr {other.MAC()} dev {port}" for other in others]
+        in_host = ("mnexec", "-a", host.pid)
+        self.sandbox.run(*in_host, "ip", "-batch", "-", text="\n".join(script))
+        # The userspace datapath does not fill in offloaded checksums, so TCP and UDP would be dropped.
+        self.sandbox.run(*in_host, "ethtool", "-K", port, "tx", "off")
+
+    def _ip(self, commands: Iterable[str]) -> None:
+        if script := "\n".join(commands):
+            self.sandbox.run("ip", "-batch", "-", text=script)
+
+    def _close_shells(self) -> None:
+        # Mininet's own stop removes links one by one; here they go with the namespace.
+        for node in self.net.values():
+            if node.shell:
+                node.shell.kill()
+                node.inToNode.pop(node.stdin.fileno(), None)
+                node.outToNode.pop(node.stdout.fileno(), None)
+                node.cleanup()
+
+
+def _empty_mininet() -> Mininet:
+    # Left to itself, Mininet raises sysctls of the whole machine. Only this process's limit is needed.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 16384)), hard))
+    before, Mininet.inited = Mininet.inited, True
+    try:
+        return Mininet(switch=_Switch, host=_Host, link=_Link, intf=_Interface, controller=None, build=False)
+    finally:
+        Mininet.inited = before
+
+
+def _switch_names(nodes: list[str]) -> list[str]:
+    """The nodes' ids, if all are safe as interface names, in a shell and beside the hosts' names."""
+    if all(re.fullmatch(r"(?!h[0-9])[a-zA-Z]{1,4}[0-9]{1,4}", node) for node in nodes):
+        return nodes
+    return [f"s{number}" for number in range(1, len(nodes) + 1)]
+
+
+def _free_port(switch: OVSSwitch) -> int:
+    return next(port for port in itertools.count(1) if port not in switch.intfs)
+
+
+def _ends(link: Link) -> tuple[Intf, Intf]:
+    return link.intf1, link.intf2

@@ -1,0 +1,95 @@
+"""A private Open vSwitch on the userspace datapath."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ecp_ryu.lab.sandbox import Sandbox, wait_until
+
+
+class OpenVSwitch:
+    """Its own database and daemon. While the sandbox is open, a plain `ovs-vsctl` talks to this one."""
+
+    def __init__(self, sandbox: Sandbox) -> None:
+        self._sandbox = sandbox
+        self._home = home = sandbox.directory / "ovs"
+        home.mkdir()
+        for name in ("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"):
+            sandbox.export(name, str(home))
+        self.database = f"unix:{home}/db.sock"
+        sandbox.run("ovsdb-tool", "create", home / "conf.db")
+        server = ["ovsdb-server", home / "conf.db", f"--remote=p{self.database}", "--pidfile"]
+        sandbox.spawn_logged(server, home / "ovsdb-server.log")
+        wait_until((home / "db.sock").exists, "ovsdb-server to start")
+        self.vsctl("--no-wait", "--retry", "init")
+        self._start_daemon()
+
+    def vsctl(self, *words: object) -> str:
+        return self._sandbox.run("ovs-vsctl", "--timeout=60", *words)
+
+    def ofctl(self, *words: object) -> str:
+        return self._sandbox.run("ovs-ofctl", "--timeout=60", "-O", "OpenFlow13", *words)
+
+    def restart(self) -> None:
+        """Crash and restart ovs-vswitchd: every switch loses its flows, roles and generation id."""
+        self._daemon.kill()
+        self._daemon.wait()
+        self._start_daemon()
+
+    def roles(self) -> dict[str, dict[str, str]]:
+        """Bridge -> connected controller target -> "master", "slave" or "equal"."""
+        # The role column is refreshed every 5 s, but at once when that interval changes.
+        for interval in (5001, 5000):
+            self.vsctl("set", "Open_vSwitch", ".", f"other_config:stats-update-interval={interval}")
+        listing = self.vsctl(
+            *("--format=json", "--", "--columns=name,controller", "list", "Bridge"),
+            *("--", "--columns=_uuid,target,is_connected,role", "list", "Controller"),
+        )
+        bridges, controllers = (json.loads(table)["data"] for table in listing.splitlines())
+        connected = {
+            uuid: (target, role if role in ("master", "slave") else "equal")
+            for (_, uuid), target, is_connected, role in controllers
+            if is_connected
+        }
+        return {
+            name: dict(connected[uuid] for _, uuid in _members(uuids) if uuid in connected)
+            for name, uuids in bridges
+        }
+
+    def _start_daemon(self) -> None:
+        command = ["ovs-vswitchd", self.database, "--pidfile", "--overwrite-pidfile", "--disable-system"]
+        self._daemon = self._sandbox.spawn_logged(
+            [*command, "-vconsole:warn"], self._home / "ovs-vswitchd.log"
+        )
+        # A write returns once the daemon has applied the whole database.
+        self.vsctl("set", "Open_vSwitch", ".", f"external_ids:daemon={self._daemon.pid}")
+
+
+def add_bridge(name: str, dpid: str) -> list[str]:
+    """This and the next functions give `ovs-vsctl` words, so that many changes make one transaction."""
+    return (
+        f"-- add-br {name} -- set Bridge {name} datapath_type=netdev fail_mode=secure protocols=OpenFlow13 "
+        f"other_config:datapath-id={dpid} other_config:disable-in-band=true other_config:dp-desc={name}"
+    ).split()
+
+
+def add_ports(bridge: str, ports: Mapping[int, Any]) -> list[str]:
+    return " ".join(
+        f"-- add-port {bridge} {name} -- set Interface {name} ofport_request={number}"
+        for number, name in ports.items()
+    ).split()
+
+
+def add_controllers(bridge: str, targets: Iterable[str]) -> list[str]:
+    return " ".join(
+        f'-- --id=@{bridge}_{index} create Controller target="{target}" max_backoff=1000 '
+        f"-- add Bridge {bridge} controller @{bridge}_{index}"
+        for index, target in enumerate(targets)
+    ).split()
+
+
+def _members(value: list) -> list:
+    """OVSDB writes a set of one as the bare member."""
+    return value[1] if value[0] == "set" else [value]
