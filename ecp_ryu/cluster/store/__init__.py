@@ -24,6 +24,10 @@ def open_store(location: str | None, *, create: bool = True) -> Store:
     location = os.fspath(location)
     if not location.strip():
         raise InputError("the store's location is empty: give a file or etcd://HOST:PORT/NAME")
+    if location.strip().lower().startswith("etcd://"):
+        from ecp_ryu.cluster.store.etcd import EtcdStore
+
+        return EtcdStore(location, create=create)
     if scheme := re.match(r"\s*([A-Za-z][A-Za-z0-9+]*):/", location):
         # Only the scheme is quoted, as the rest may hold a password.
         raise InputError(f"a store is a file or etcd://HOST:PORT/NAME, not '{scheme[1]}:/...'")

@@ -40,7 +40,8 @@ class Store(ABC):
     def read(self) -> Changes:
         """What changed since the last call, without waiting for changes.
 
-        The first result is complete, and so is the first after the store was wiped or restored.
+        The first result is complete, and so is the first after the store was wiped or restored, or
+        after this reader fell far behind.
         A write is seen whole or not at all, and this object's own successful writes are always
         included. Instances call this 50 times a second, so it costs next to nothing when idle.
         """
@@ -57,10 +58,10 @@ class Store(ABC):
     def close(self) -> None: ...
 
 
-def encode_values(values: Mapping[str, Any]) -> dict[str, str | None]:
+def encode_values(values: Mapping[str, Any], expect: Mapping[str, int]) -> dict[str, str | None]:
     """The JSON text of each value of one write; None for a key to delete."""
-    if len(values) > MAX_KEYS:
-        raise ValueError(f"a write sets at most {MAX_KEYS} keys, not {len(values)}")
+    if max(len(values), len(expect)) > MAX_KEYS:
+        raise ValueError(f"a write sets at most {MAX_KEYS} keys, and expects at most as many")
     return {
         key: None if value is None else json.dumps(value, separators=(",", ":"))
         for key, value in values.items()

@@ -62,8 +62,8 @@ class SqliteStore(Store):
         return self._call(self._read)
 
     def write(self, values: Mapping[str, Any], expect: Mapping[str, int] | None = None) -> bool:
-        texts = encode_values(values)
         expect = expect or {}
+        texts = encode_values(values, expect)
         conditions = ["1", *[HAS_REVISION] * len(expect)]
         arguments = [part for pair in expect.items() for part in pair]
         if self._seen and any(expect.values()):  # a revision means nothing in another past

@@ -1,0 +1,228 @@
+"""Requests to etcd's JSON gateway: time-outs, logging in, and moving on to the next member."""
+
+from __future__ import annotations
+
+import json
+import re
+import socket
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from ecp_ryu.cluster.store.base import StoreError
+from ecp_ryu.cluster.store.etcd_settings import Settings
+from ecp_ryu.errors import import_extra
+
+Json = dict[str, Any]
+
+ATTEMPT = 0.4  # seconds that one member gets to answer
+PATIENCE = 1.0  # seconds after which no further attempt starts
+LOGIN = 1.0  # seconds; etcd hashes passwords slowly on purpose
+WATCH_SILENCE = 60.0  # seconds
+
+# What etcd says, when another member would say the same, and what that means here.
+REFUSALS = {
+    "authentication failed": "etcd refuses ECP_ETCD_USER or ECP_ETCD_PASSWORD",
+    "user name is empty": "etcd needs a login: set ECP_ETCD_USER and ECP_ETCD_PASSWORD",
+    "permission denied": "this etcd user may not read and write the keys under /ecp-ryu/{name}/",
+    "CommonName": "with a login, etcd's gateway needs a client certificate that has no common name",
+}
+EXPIRED = ("invalid auth token", "revision of auth store is old", "revision in header is old")
+
+
+class Refused(StoreError):
+    """The login or its rights are wrong."""
+
+
+class Compacted(StoreError):
+    """The revision that was asked for is gone."""
+
+
+class _NoAnswer(Exception):
+    """One member failed; the text says how."""
+
+
+class Gateway:
+    """For one thread at a time."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._etcd3gw = import_extra("etcd3gw", "etcd")
+        self._clients = [self._client(member) for member in range(len(settings.endpoints))]
+        self._token: str | None = None  # empty where etcd has authentication switched off
+        self.member = 0
+
+    def call(self, path: str, body: Json, *, attempt: float = ATTEMPT, patience: float = PATIENCE) -> Json:
+        """The first answer of any member. The request may be carried out more than once."""
+        deadline = time.monotonic() + patience
+        failures: dict[int, str] = {}
+        if len(self._clients) == 1:
+            attempt = max(attempt, PATIENCE)
+        while True:
+            try:
+                return self._call_member(path, body, attempt)
+            except _NoAnswer as failure:
+                failures[self.member] = str(failure)
+            self.member = (self.member + 1) % len(self._clients)
+            if time.monotonic() > deadline:
+                raise StoreError(self._explain(failures))
+            if self.member in failures:
+                time.sleep(0.05)
+
+    def watch(self, request: Json) -> Watch:
+        return Watch(self._client(self.member), self._headers(), request, self.member)
+
+    def close(self) -> None:
+        for client in self._clients:
+            client.session.close()
+
+    def _client(self, member: int) -> Any:
+        settings = self._settings
+        host, port = settings.endpoints[member]
+        client = self._etcd3gw.client(
+            host, port, protocol="https" if settings.tls else "http", api_path="/v3/"
+        )
+        client.session.trust_env = False  # a proxy or .netrc meant for the web must not get these requests
+        client.session.verify = settings.ca or True
+        client.session.cert = (settings.certificate, settings.key) if settings.key else settings.certificate
+        return client
+
+    def _headers(self) -> dict[str, str]:
+        # With this, a member that has no leader says so at once, and ends its watches.
+        return {"Grpc-Metadata-Hasleader": "true", **({"Authorization": self._token} if self._token else {})}
+
+    def _call_member(self, path: str, body: Json, timeout: float) -> Json:
+        if self._token is not None:
+            try:
+                return self._post(path, body, timeout)
+            except _NoAnswer as failure:
+                if not any(sign in str(failure) for sign in EXPIRED):
+                    raise
+            except Refused:
+                if self._token or not self._settings.user:
+                    raise
+        self._log_in()
+        return self._post(path, body, timeout)
+
+    def _log_in(self) -> None:
+        self._token = None
+        login = {"name": self._settings.user, "password": self._settings.password}
+        try:
+            self._token = self._post("auth/authenticate", login, LOGIN)["token"] if login["name"] else ""
+        except _NoAnswer as failure:
+            if "authentication is not enabled" not in str(failure):
+                raise
+            self._token = ""
+
+    def _post(self, path: str, body: Json, timeout: float) -> Json:
+        client = self._clients[self.member]
+        client.timeout = timeout
+        try:
+            reply = client.post(
+                client.get_url(path), json=body, headers=self._headers(), allow_redirects=False
+            )
+        except (self._etcd3gw.exceptions.Etcd3Exception, OSError, ValueError) as error:
+            text = getattr(error, "detail_text", None) or str(error)
+        else:
+            if isinstance(reply, dict) and "header" in reply:
+                return reply
+            text = ""
+        location = self._settings.location
+        for sign, meaning in REFUSALS.items():
+            if sign in text:
+                raise Refused(f"cannot use the store {location}: {meaning.format(name=self._settings.name)}")
+        if "database space exceeded" in text:
+            raise StoreError(
+                f"the store {location} is full: compact and defragment etcd, and disarm its alarm"
+            )
+        if "has been compacted" in text or "is a future revision" in text:
+            raise Compacted(f"the store {location} was compacted or restored during a read")
+        raise _NoAnswer(_reason(text, self._settings.tls))
+
+    def _explain(self, failures: dict[int, str]) -> str:
+        state = "has no quorum" if "no leader" in failures.values() else "is unreachable or has no quorum"
+        details = "; ".join(f"{self._settings.endpoints[m]}: {why}" for m, why in sorted(failures.items()))
+        return f"the store {self._settings.location} {state} ({details})"
+
+
+def _reason(text: str, tls: bool) -> str:
+    """The few words that matter in an error of etcd, requests or OpenSSL."""
+    if match := re.search(r'"(?:etcdserver|auth): ([^"]{1,100})"', text):
+        return match[1]
+    if match := re.search(r"certificate verify failed[^(]*|hostname '\S+' doesn't match", text):
+        return f"{match[0].strip()}, see ECP_ETCD_CACERT"
+    if re.search(r"alert (bad certificate|certificate|unknown ca)", text):
+        return "it refuses the client's certificate, see ECP_ETCD_CERT"
+    if "WRONG_VERSION_NUMBER" in text:
+        return "it does not speak TLS"
+    if "timed out" in text or "deadline exceeded" in text:
+        return "no answer in time"
+    if "ECONNREFUSED" in text:  # eventlet's wording
+        return "connection refused"
+    if "HTTPS server" in text or re.search("Connection (aborted|broken)|EOF occurred", text):
+        return f"it closed the connection; if it always does, see ECP_ETCD_{'CERT' if tls else 'CACERT'}"
+    if match := re.search(r"\[Errno -?\d+\] ([\w ]+)", text):
+        return match[1].lower()
+    return "its answer is not that of etcd 3.4 or later"
+
+
+class Watch:
+    """One stream of events from one member, collected in the background until anything goes wrong.
+
+    The watcher of etcd3gw has no time-out, hides errors and compactions, and splits transactions.
+    """
+
+    def __init__(self, client: Any, headers: dict[str, str], request: Json, member: int) -> None:
+        self.member = member
+        self.batches: deque[list[Json]] = deque()  # each holds whole revisions
+        self.running = True
+        self._socket: socket.socket | None = None
+        spawn(lambda: self._run(client, headers, request))
+
+    def stop(self) -> None:
+        self.running = False
+        if connection := self._socket:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+    def _run(self, client: Any, headers: dict[str, str], request: Json) -> None:
+        # Whatever ends the stream, the reader starts afresh with a request that can say what is wrong.
+        with suppress(Exception), client.session as session:
+            response = session.post(
+                client.get_url("watch"),
+                json={"create_request": request},
+                headers=headers,
+                stream=True,
+                allow_redirects=False,
+                timeout=(PATIENCE, WATCH_SILENCE),
+            )
+            with response:
+                self._socket = response.raw.connection.sock
+                if self.running:
+                    self._collect(response)
+        self.running = False
+
+    def _collect(self, response: Any) -> None:
+        unfinished = b""
+        for data in response.iter_content(chunk_size=None):
+            *lines, unfinished = (unfinished + data).split(b"\n")
+            for line in lines:
+                result = json.loads(line)["result"]
+                # A reader that has stopped reading must not cost memory without end.
+                if result.get("canceled") or len(self.batches) > 1000:
+                    return
+                if "events" in result:
+                    self.batches.append(result["events"])
+
+
+def spawn(function: Callable[[], None]) -> None:
+    """Run in the background. Ryu makes sockets green but not threads, and the two must match."""
+    eventlet = sys.modules.get("eventlet")
+    if eventlet and eventlet.patcher.is_monkey_patched("socket"):
+        eventlet.spawn_n(function)
+    else:
+        threading.Thread(target=function, name="ecp-etcd", daemon=True).start()

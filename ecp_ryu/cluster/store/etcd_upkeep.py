@@ -1,0 +1,83 @@
+"""Keeps etcd's size flat. Left alone, etcd keeps every heartbeat until it is full."""
+
+from __future__ import annotations
+
+import json
+import logging
+import time
+from contextlib import closing, suppress
+
+from ecp_ryu.cluster.store import etcd_layout as kv
+from ecp_ryu.cluster.store.base import StoreError
+from ecp_ryu.cluster.store.etcd_gateway import Compacted, Gateway, Json, spawn
+from ecp_ryu.cluster.store.etcd_settings import DEFAULT_HISTORY, Settings
+
+LOG = logging.getLogger(__name__)
+
+
+class Upkeep:
+    """Once a period, clears away what was already old a period ago."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._layout = kv.Layout(settings.name)
+        self._mark: tuple[str, int, float] | None = None  # a store's identity, a revision, and when
+        self._running = False
+
+    def wrote(self, identity: str, revision: int) -> None:
+        now = time.monotonic()
+        if self._mark and self._mark[0] == identity and self._mark[1] < revision:
+            _, old, then = self._mark
+            if self._running or now - then < (self._settings.history or DEFAULT_HISTORY):
+                return
+            self._running = True
+            spawn(lambda: self._run(old))
+        self._mark = identity, revision, now
+
+    def _run(self, old: int) -> None:
+        try:
+            with closing(Gateway(self._settings)) as gateway:
+                self._sweep(gateway, old)
+                if self._settings.history:
+                    with suppress(Compacted):  # somebody else was first
+                        gateway.call("kv/compaction", {"revision": old}, attempt=5)
+        except StoreError as error:
+            LOG.warning("could not clear etcd's history, which grows until it is compacted: %s", error)
+        finally:
+            self._running = False
+
+    def _sweep(self, gateway: Gateway, old: int) -> None:
+        """Delete the records of idle writers, and the blobs of writes that never finished."""
+        layout = self._layout
+
+        def scan(prefix: str, **options: object) -> list[kv.Pair]:
+            return kv.pairs(gateway.call("kv/range", {**kv.under(prefix), **options}, attempt=5))
+
+        def orphans() -> set[str]:
+            chunks = scan(layout.blobs, keys_only=True, max_mod_revision=old)
+            blobs = {chunk.key[len(layout.blobs) :].partition("/")[0] for chunk in chunks}
+            return blobs - {kv.blob_in(entry.value) for entry in scan(layout.keys)} if blobs else blobs
+
+        writers = scan(layout.writers, keys_only=True, max_mod_revision=old)
+        if not (writers or orphans()) or not self._fence(gateway):
+            return
+        for blob in orphans():  # looked up again: only now can none of them still be committed
+            gateway.call("kv/deleterange", kv.under(f"{layout.blobs}{blob}/"))
+        for writer in writers:
+            request: Json = {
+                "compare": [kv.has_revision(writer.key, writer.revision)],
+                "success": [kv.delete(kv.one(writer.key))],
+            }
+            gateway.call("kv/txn", request)
+
+    def _fence(self, gateway: Gateway) -> bool:
+        """Make every write that is under way start again."""
+        for head in kv.pairs(gateway.call("kv/range", kv.one(self._layout.head))):
+            with suppress(ValueError, TypeError):  # not a head of ours
+                fenced = json.dumps({**json.loads(head.value), "fence": kv.new_id()}).encode()
+                request = {
+                    "compare": [kv.has_value(head.key, head.value)],
+                    "success": [kv.put(head.key, fenced)],
+                }
+                return bool(gateway.call("kv/txn", request).get("succeeded"))
+        return False
