@@ -8,9 +8,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Union
 
 from ecp_ryu.errors import InputError
-from ecp_ryu.lab.control import ControlPath
+from ecp_ryu.lab.delay_line import Remote
 from ecp_ryu.lab.generate import to_json
 from ecp_ryu.lab.instances import Instances, option_arguments
+from ecp_ryu.lab.relay import Relay
 from ecp_ryu.lab.sandbox import Sandbox
 from ecp_ryu.lab.terrain import Terrain
 from ecp_ryu.options import SolverOptions, check_number
@@ -71,11 +72,16 @@ class Deployment:
         return target
 
     def set_control_delay(self, delay: ControlDelay) -> None:
-        if self.control_path is None:
+        if self._relay is None:
             raise InputError("the switches were connected directly, with control_delay=None")
         _check_delay(delay)
         self._control_delay = delay
         self._update_delays()
+
+    def emulator_error(self) -> dict[str, float] | None:
+        """How late the control path has delivered since the last call: `mean_ms`, `p99_ms`, `max_ms`, and
+        `within_tolerance`, the share of `deliveries` that was within 1 ms or 10% of its delay."""
+        return self._relay and self._relay.call(Relay.take_errors)
 
     def _deploy(self) -> None:
         """Start the instances, so that they load while the switches are being built."""
@@ -85,14 +91,14 @@ class Deployment:
         shared = option_arguments(
             {"store": self.store, "topology": self.topology if self._share_topology else None}
         )
-        self.control_path = None if self._control_delay is None else ControlPath(self.sandbox)
-        self.instances = Instances(self.sandbox, [*shared, *self._arguments], self.control_path)
+        self._relay = None if self._control_delay is None else Remote(self.sandbox, Relay)
+        self.instances = Instances(self.sandbox, [*shared, *self._arguments], self._relay)
         for site in self.sites:
             self.instances.start(site)
         self._update_delays()
 
     def _update_delays(self) -> None:
-        if self.control_path is None:
+        if self._relay is None:
             return
         rule, sites, dpids = self._control_delay, list(self.instances.targets), self.terrain.dpids
         if rule == "path":
@@ -102,8 +108,12 @@ class Deployment:
                 site: {node: rule(node, site) if callable(rule) else rule for node in dpids} for site in sites
             }
         self.control_delays = delays
-        self.control_path.set_delays(
-            {site: {dpids[node]: float(delay) for node, delay in row.items()} for site, row in delays.items()}
+        self._relay.call(
+            Relay.set_delays,
+            {
+                site: {dpids[node]: float(delay) for node, delay in row.items()}
+                for site, row in delays.items()
+            },
         )
 
 

@@ -52,7 +52,7 @@ def to_json(graph: nx.Graph) -> str:
 
 
 def _scatter(membership: list[int], chance: random.Random) -> np.ndarray:
-    """Points in units of the range. Each is drawn around its cluster's centre until an earlier one hears it."""
+    """Points in units of the range. Each is drawn around its centre until an earlier one hears it."""
     spread = 0.2 * math.sqrt(membership.count(0))
     centres = _centres(membership[-1] + 1, 0.8 + 2.4 * spread, chance)
     points = np.zeros(len(membership), complex)

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ecp_ryu.errors import EcpError, InputError
-from ecp_ryu.lab.control import ControlPath
+from ecp_ryu.lab.delay_line import Remote
+from ecp_ryu.lab.relay import Relay
 from ecp_ryu.lab.sandbox import Sandbox
 
 _FIRST_PORT = 6700  # below the ephemeral ports, so that no connection takes the port of a stopped instance
@@ -21,10 +22,10 @@ _FIRST_PORT = 6700  # below the ephemeral ports, so that no connection takes the
 class Instances:
     """`arguments` is the part of the `ecp run` command line that all instances share."""
 
-    def __init__(self, sandbox: Sandbox, arguments: Sequence[str], path: ControlPath | None) -> None:
+    def __init__(self, sandbox: Sandbox, arguments: Sequence[str], relay: Remote | None) -> None:
         self._sandbox = sandbox
         self._arguments = list(arguments)
-        self._path = path
+        self._relay = relay
         self.processes: dict[str, subprocess.Popen] = {}
         self.ports: dict[str, int] = {}  # where each instance listens
         self.targets: dict[str, str] = {}  # what the switches connect to
@@ -40,7 +41,9 @@ class Instances:
         if site not in self.targets:
             with self._sandbox.inside():
                 port = self.ports[site] = _free_port(max(self.ports.values(), default=_FIRST_PORT) + 1)
-            self.targets[site] = f"tcp:127.0.0.1:{self._path.listen(site, port) if self._path else port}"
+            if self._relay:
+                port = self._relay.call(Relay.listen, site, port)
+            self.targets[site] = f"tcp:127.0.0.1:{port}"
         return self.targets[site]
 
     def command(self, site: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
@@ -45,6 +46,7 @@ class Lab(Deployment):
         for node in self._host_nodes:
             terrain.check_node(node)
         self._given_sandbox = sandbox
+        self._changing = threading.Lock()
 
     def __enter__(self) -> Lab:
         check_machine()
@@ -75,23 +77,18 @@ class Lab(Deployment):
         link = pair(a, b)
         for node in link:
             self.terrain.check_node(node)
-        if link in self._network.links:
-            self._network.set_carrier(link, up)
-        elif not self.terrain.radio:
+        if a == b or not (self.terrain.radio or link in self._network.links):
             raise InputError(f"there is no link between {a!r} and {b!r}")
-        self.terrain.failed = self.terrain.failed - {link} if up else self.terrain.failed | {link}
-        self._update_delays()
+        with self._changing:
+            self.terrain.failed = self.terrain.failed - {link} if up else self.terrain.failed | {link}
+            self._follow_terrain()
 
     def move(self, positions: Mapping[str, Sequence[float]]) -> None:
-        """Move nodes: the control delays and the radio's links follow, and the cluster is told the positions."""
-        self.terrain.move(positions)
-        self._update_delays()
-        self.cluster.move({node: self.terrain.positions[node] for node in positions})
-        wanted, wired = self.terrain.links().keys(), self._network.links.keys()
-        new = sorted(wanted - wired)
-        self._network.rewire(new, sorted(wired - wanted))
-        for link in self.terrain.failed.intersection(new):
-            self._network.set_carrier(link, False)
+        """Move nodes: the links and the control delays follow, and the cluster is told the positions."""
+        with self._changing:
+            self.terrain.move(positions)
+            self._follow_terrain()
+            self.cluster.move({node: self.terrain.positions[node] for node in positions})
 
     def restart_switch(self, node: str) -> None:
         """The switch comes back without its flows, roles and generation id."""
@@ -140,6 +137,10 @@ class Lab(Deployment):
     def pingall(self, pairs: Iterable[tuple[str, str]] | None = None, *, timeout: float = 5) -> PingResult:
         """One ping from every host to every other, or between the hosts of the given pairs of nodes."""
         return ping_pairs(self.hosts, pairs, timeout)
+
+    def _follow_terrain(self) -> None:
+        self._update_delays()
+        self._network.set_links(self.terrain.links(), self.terrain.failed)
 
     def _obstacle_in(self, status: Mapping[str, Any]) -> str | None:
         alive = {instance["site"] for instance in status["instances"] if instance["alive"]}

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 import resource
-import threading
-from collections.abc import Iterable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence, Set
 from subprocess import Popen
 from typing import Any
 
@@ -15,6 +14,8 @@ from mininet.net import Mininet
 from mininet.node import Host, OVSSwitch
 
 from ecp_ryu.lab import ovs
+from ecp_ryu.lab.delay_line import Remote
+from ecp_ryu.lab.medium import Medium
 from ecp_ryu.lab.radio import Pair
 from ecp_ryu.lab.sandbox import Sandbox, network_of, silence_ipv6
 from ecp_ryu.lab.terrain import Terrain
@@ -51,7 +52,7 @@ class _Interface(Intf):
 
 
 class _Link(Link):
-    """Mininet's record of a link. The veth pairs are made in batches, which is many times faster."""
+    """Mininet's record of a link. The devices are made in batches, which is many times faster."""
 
     @classmethod
     def makeIntfPair(cls, *_ends: object, **_how: object) -> None:
@@ -66,25 +67,27 @@ class Network:
         sandbox.on_exit(self._close_shells)
         self.links: dict[Pair, Link] = {}
         self._targets: list[str] = []
-        self._lock = threading.Lock()
+        self._medium = Remote(sandbox, Medium)
+        self._up: set[Pair] = set()
+        self._spare_ports: dict[OVSSwitch, deque[int]] = defaultdict(deque)
         self.switches = {
             node: self.net.addSwitch(name, dpid=terrain.dpids[node], network=self)
             for node, name in zip(terrain.nodes, _switch_names(terrain.nodes))
         }
         number = {node: index for index, node in enumerate(terrain.nodes, 1)}
         self.hosts = {node: self._add_host(number[node]) for node in hosts}
-        script = [self._wire(self.switches[node], host) for node, host in self.hosts.items()]
-        self._ip(script + [self._join(link) for link in terrain.links()])
+        self._ip(self._plug_in(host, self.switches[node]) for node, host in self.hosts.items())
         for host in self.hosts.values():
             self._configure(host)
         self.start_switches(self.switches.values())
+        self.set_links(terrain.links(), terrain.failed)
         self.net.built = True
 
     def start_switches(self, switches: Iterable[OVSSwitch]) -> None:
         words = []
         for switch in switches:
             words += ["--", "--if-exists", "del-br", switch.name, *ovs.add_bridge(switch.name, switch.dpid)]
-            words += ovs.add_ports(switch.name, {port: name for port, name in switch.intfs.items() if port})
+            words += ovs.add_ports(switch.name, filter(None, [*switch.intfs, *self._spare_ports[switch]]))
             words += ovs.add_controllers(switch.name, self._targets)
         self.ovs.vsctl(*words)
 
@@ -97,27 +100,24 @@ class Network:
                 *(word for s in self.switches.values() for word in ovs.add_controllers(s.name, new))
             )
 
-    def set_carrier(self, link: Pair, up: bool) -> None:
-        """Take a link down or up. Its ports stay on their switches."""
-        self._ip(f"link set {end} {'up' if up else 'down'}" for end in _ends(self.links[link]))
+    def set_links(self, links: Mapping[Pair, float], failed: Set[Pair]) -> None:
+        """Make these the links, with these delays in ms. The ports of failed links are down.
 
-    def rewire(self, add: Iterable[Pair], remove: Iterable[Pair]) -> None:
-        """Give the switches new ports and take old ones away, in one transaction."""
-        with self._lock:
-            add, gone = list(add), [self.links.pop(link) for link in remove]
-            self._ip(self._join(link) for link in add)
-            old = [end for link in gone for end in _ends(link)]
-            words = [word for end in old for word in ("--", "--if-exists", "del-port", end.name)]
-            for end in (end for link in add for end in _ends(self.links[link])):
-                words += ovs.add_ports(end.node.name, {end.node.ports[end]: end.name})
-            if words:
-                self.ovs.vsctl(*words)
-            if gone:
-                # Deleting a group waits for the kernel once, not once for each link.
-                self._ip([*(f"link set {link.intf1} group 1" for link in gone), "link delete group 1"])
-            self.net.links = [link for link in self.net.links if link not in gone]
-            for end in old:
-                end.node.delIntf(end)
+        A link that ends leaves its ports down, as spares for later links: removing a port would stall
+        every switch for tens of milliseconds.
+        """
+        new_ports = [word for link in links if link not in self.links for word in self._join(link)]
+        up = links.keys() - failed
+        self._set_ports(self._up - up, "down")
+        for link in self.links.keys() - links.keys():
+            self._part(link)
+        self._medium.call(
+            Medium.set_links, [(*map(str, _ends(self.links[link])), links[link]) for link in links]
+        )
+        self._set_ports(up - self._up, "up")
+        self._up = up
+        if new_ports:
+            self.ovs.vsctl(*new_ports)
 
     def _add_host(self, number: int) -> Host:
         host = self.net.addHost(f"h{number}", ip=f"10.0.{number >> 8}.{number & 255}/8", network=self)
@@ -126,20 +126,32 @@ class Network:
             silence_ipv6()
         return host
 
-    def _join(self, link: Pair) -> str:
-        commands = self._wire(*(self.switches[node] for node in link))
-        self.links[link] = self.net.links[-1]
-        return commands
+    def _join(self, link: Pair) -> list[str]:
+        """Record a link, and return the `ovs-vsctl` words for the ports that it needs made."""
+        switches, ports, words = [self.switches[node] for node in link], [], []
+        for switch in switches:
+            if spares := self._spare_ports[switch]:
+                ports.append(spares.popleft())
+            else:
+                ports.append(switch.newPort())
+                words += ovs.add_ports(switch.name, ports[-1:])
+        self.links[link] = self.net.addLink(*switches, *ports)
+        return words
 
-    def _wire(self, switch: OVSSwitch, peer: Any) -> str:
-        """Record a link, and return the `ip` commands that make it."""
-        to_host = isinstance(peer, Host)
-        link = self.net.addLink(switch, peer, _free_port(switch), 0 if to_host else _free_port(peer))
-        near, far = _ends(link)
-        if to_host:
-            far.mac, far.ip, far.prefixLen = peer.params["mac"], *peer.params["ip"].split("/")
-        create = f"link add {near} address {near.mac} up type veth peer name {far} address {far.mac}"
-        return f"{create} netns {peer.pid}" if to_host else f"{create}\nlink set {far} up"
+    def _part(self, link: Pair) -> None:
+        self.net.links.remove(self.links[link])
+        for end in _ends(self.links.pop(link)):
+            self._spare_ports[end.node].append(end.node.ports[end])
+            end.node.delIntf(end)
+
+    def _set_ports(self, links: Iterable[Pair], state: str) -> None:
+        self._ip(f"link set {end} {state}" for link in links for end in _ends(self.links[link]))
+
+    def _plug_in(self, host: Host, switch: OVSSwitch) -> str:
+        """Record a host's link, and return the `ip` command that makes it."""
+        near, far = _ends(self.net.addLink(switch, host))
+        far.mac, far.ip, far.prefixLen = host.params["mac"], *host.params["ip"].split("/")
+        return f"link add {near} up type veth peer name {far} address {far.mac} netns {host.pid}"
 
     def _configure(self, host: Host) -> None:
         port = host.defaultIntf()
@@ -182,10 +194,6 @@ def _switch_names(nodes: list[str]) -> list[str]:
     if all(re.fullmatch(r"(?!h[0-9])[a-zA-Z]{1,4}[0-9]{1,4}", node) for node in nodes):
         return nodes
     return [f"s{number}" for number in range(1, len(nodes) + 1)]
-
-
-def _free_port(switch: OVSSwitch) -> int:
-    return next(port for port in itertools.count(1) if port not in switch.intfs)
 
 
 def _ends(link: Link) -> tuple[Intf, Intf]:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 from ecp_ryu.lab.sandbox import Sandbox, wait_until
 
@@ -75,10 +74,10 @@ def add_bridge(name: str, dpid: str) -> list[str]:
     ).split()
 
 
-def add_ports(bridge: str, ports: Mapping[int, Any]) -> list[str]:
+def add_ports(bridge: str, ports: Iterable[int]) -> list[str]:
     return " ".join(
-        f"-- add-port {bridge} {name} -- set Interface {name} ofport_request={number}"
-        for number, name in ports.items()
+        f"-- add-port {bridge} {bridge}-eth{port} -- set Interface {bridge}-eth{port} ofport_request={port}"
+        for port in ports
     ).split()
 
 

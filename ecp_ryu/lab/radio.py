@@ -24,7 +24,7 @@ def pair(a: str, b: str) -> Pair:
 
 @dataclass(frozen=True)
 class Radio:
-    """Nodes within `range` metres are linked. A link takes `hop_delay` ms plus `delay_per_metre` ms a metre."""
+    """Nodes within `range` metres have a link, of `hop_delay` + `delay_per_metre` × length, in ms."""
 
     range: float = 100.0
     hop_delay: float = 2.0

@@ -1,30 +1,21 @@
-"""A TCP relay that delays OpenFlow connections, as a process of its own so that nothing holds up its clock.
-
-It answers one JSON line on standard output to each JSON line on standard input:
-
-    {"listen": [SITE, PORT]}                   -> the loopback port that leads to that instance
-    {"delays": {SITE: {DPID: MS}}}             -> null
-    {"errors": null}                           -> how late the data was since the last such request
+"""A TCP relay that delays each OpenFlow connection by its own amount.
 
 A connection's switch is known from its features reply; the few messages before that pass at once.
 """
 
 from __future__ import annotations
 
-import heapq
 import itertools
-import json
 import os
-import select
 import selectors
 import socket
 import struct
-import sys
 import time
-from collections import Counter, deque
+from collections import Counter
 from contextlib import suppress
 from functools import partial
-from typing import Any
+
+from ecp_ryu.lab.delay_line import DelayLine
 
 SO_TIMESTAMPNS = 35
 _FEATURES_REPLY = 6
@@ -56,7 +47,6 @@ class End:
         self.site = site
         self.dpid = ""
         self.greeting: bytes | None = None  # what a switch has said, until its dpid is known
-        self.travelling: deque[bytes] = deque()  # an empty item is the end of the stream
         self.arrived = bytearray()
         self.held = 0
         self.last_due = 0.0
@@ -75,43 +65,19 @@ class End:
         self.greeting = said
 
 
-class Relay:
+class Relay(DelayLine):
     def __init__(self) -> None:
-        self._selector = selectors.EpollSelector()
+        super().__init__()
         self._delays: dict[str, dict[str, float]] = {}
-        self._timers: list[tuple[float, int, End, float]] = []
-        self._order = itertools.count()
         self._lateness: Counter[int] = Counter()
         self._within = 0
-        self._requests = b""
 
-    def serve(self) -> None:
-        self._selector.register(sys.stdin, selectors.EVENT_READ, self._answer)
-        while True:
-            # epoll rounds its time-out up to a millisecond; select does not.
-            wait = max(0.0, self._timers[0][0] - time.monotonic()) if self._timers else None
-            if select.select([self._selector], [], [], wait)[0]:
-                for key, events in self._selector.select(0):
-                    key.data(events)
-                    self._deliver()
-            self._deliver()
+    def set_delays(self, delays: dict[str, dict[str, float]]) -> None:
+        """Site -> dpid -> one-way ms."""
+        self._delays = delays
 
-    def _answer(self, _events: int) -> None:
-        data = os.read(sys.stdin.fileno(), 1 << 20)
-        if not data:
-            sys.exit()
-        *lines, self._requests = (self._requests + data).split(b"\n")
-        for request in map(json.loads, lines):
-            reply: Any = None
-            if "listen" in request:
-                reply = self._listen(*request["listen"])
-            elif "delays" in request:
-                self._delays = request["delays"]
-            else:
-                reply = self._take_errors()
-            print(json.dumps(reply), flush=True)
-
-    def _listen(self, site: str, port: int) -> int:
+    def listen(self, site: str, port: int) -> int:
+        """The port on which switches reach the instance that listens on `port`."""
         listener = socket.create_server(("127.0.0.1", 0), backlog=1024)
         self._selector.register(listener, selectors.EVENT_READ, partial(self._accept, listener, site, port))
         return listener.getsockname()[1]
@@ -142,21 +108,18 @@ class Relay:
         delay = self._delays.get(end.site, {}).get(end.dpid, 0.0)
         out = end.peer
         out.last_due = max(out.last_due, sent + delay / 1000)  # a shrinking delay must not reorder the stream
-        out.travelling.append(data)
         out.held += len(data)
-        heapq.heappush(self._timers, (out.last_due, next(self._order), out, delay))
+        self._at(out.last_due, partial(self._deliver, out, data, sent, delay))
         self._watch(end)
 
-    def _deliver(self) -> None:
-        while self._timers and (late := (time.monotonic() - self._timers[0][0]) * 1000) >= 0:
-            _, _, end, delay = heapq.heappop(self._timers)
-            data = end.travelling.popleft()
-            end.arrived += data
-            end.closing = not data
-            if data and end.dpid:
-                self._lateness[round(late / _ERROR_STEP)] += 1
-                self._within += late <= max(1.0, 0.1 * delay)
-            self._write(end)
+    def _deliver(self, end: End, data: bytes, sent: float, delay: float) -> None:
+        if data and end.dpid:
+            late = (time.monotonic() - sent) * 1000 - delay
+            self._lateness[round(late / _ERROR_STEP)] += 1
+            self._within += late <= max(1.0, 0.1 * delay)
+        end.arrived += data
+        end.closing = not data
+        self._write(end)
 
     def _write(self, end: End) -> None:
         try:
@@ -186,7 +149,8 @@ class Relay:
                 self._selector.register(end.socket, wanted, partial(self._ready, end))
             end.watched = wanted
 
-    def _take_errors(self) -> dict[str, float] | None:
+    def take_errors(self) -> dict[str, float] | None:
+        """How late data was delivered since the last call, and the share that was within 1 ms or 10%."""
         counts, within, self._lateness, self._within = self._lateness, self._within, Counter(), 0
         total, steps = sum(counts.values()), sorted(counts)
         if not total:
@@ -202,6 +166,6 @@ class Relay:
 
 
 if __name__ == "__main__":
-    with suppress(OSError):
-        os.nice(-15)  # it stands in for a wire, which does not wait for a processor
+    with suppress(OSError):  # containers may forbid it
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     Relay().serve()

@@ -26,7 +26,7 @@ _THIS_NAMESPACE = "/proc/thread-self/ns/net"
 class Sandbox:
     """While it is open, the thread that opened it, and all that it starts, see only a private network.
 
-    With `private=False` the network stays as it is, and only the directory and the processes are looked after.
+    With `private=False` the network stays as it is; only the directory and the processes are private.
     """
 
     def __init__(self, *, private: bool = True) -> None:

@@ -1,0 +1,55 @@
+"""Frames that time a switch's control path: each causes a packet-in, and comes back in the packet-out."""
+
+from __future__ import annotations
+
+import socket
+import struct
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ecp_ryu.lab.relay import SO_TIMESTAMPNS, receive
+
+ETHERTYPE = 0x88B5  # reserved for experiments
+# To a link-local address, which no bridge forwards.
+HEADER = bytes.fromhex("0180c200000f 02000000ffff") + ETHERTYPE.to_bytes(2, "big")
+_SERIAL = struct.Struct("!I42x")
+
+
+@dataclass
+class Probe:
+    node: str
+    sent: float
+    milliseconds: float | None = None  # until the first answer
+    answers: int = 0
+
+
+class Prober:
+    """Sends into the switches' local ports, given as node -> interface name."""
+
+    def __init__(self, interfaces: Mapping[str, str]) -> None:
+        self.probes: list[Probe] = []
+        self._interfaces = interfaces
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETHERTYPE))
+        self._socket.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        self._socket.setblocking(False)
+
+    def send(self, node: str) -> None:
+        frame = HEADER + _SERIAL.pack(len(self.probes))
+        self.probes.append(Probe(node, time.monotonic()))
+        self._socket.sendto(frame, (self._interfaces[node], ETHERTYPE))
+
+    def collect(self) -> None:
+        """Take in the answers. The kernel has timed them, so it does not matter how late this is called."""
+        while True:
+            try:
+                frame, arrived = receive(self._socket, len(HEADER) + _SERIAL.size)
+            except BlockingIOError:
+                return
+            probe = self.probes[_SERIAL.unpack_from(frame, len(HEADER))[0]]
+            probe.answers += 1
+            if probe.milliseconds is None:
+                probe.milliseconds = (arrived - probe.sent) * 1000
+
+    def close(self) -> None:
+        self._socket.close()
