@@ -3,7 +3,18 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.topology import read_topology
+from ecp_ryu.topology.options import (
+    DECIMAL_MARKS,
+    DELAY_KINDS,
+    DELAY_UNITS,
+    LENGTH_UNITS,
+    LINK_ROLES,
+    NODE_ROLES,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -12,24 +23,33 @@ TOPOLOGY_HELP = "a topology file in any known format, example:NAME or topohub:GR
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading options (see 'ecp inspect')").add_argument
-    add("--links", metavar="FILE", help="a link list that goes with a site list")
+    add = parser.add_argument_group("reading options ('ecp inspect' shows what was guessed)").add_argument
+    add("--links", metavar="FILE", help="a link list or delay matrix that goes with a site list")
     add(
         "--column",
         action="append",
         metavar="ROLE=NAME",
-        help="which column or attribute holds what, such as lat=Breite; 'ROLE=' ignores it (repeatable)",
+        help="the column or attribute, by name or number, that holds a role; ROLE= uses none (repeatable; "
+        f"roles: {', '.join(NODE_ROLES + LINK_ROLES)})",
     )
-    add("--delay-unit", choices=("s", "ms", "us", "ns"), help="unit of the file's delays (default ms)")
-    add(
-        "--delay-kind",
-        choices=("one-way", "round-trip"),
-        help="round trips are halved (default one-way, unless the column is called rtt or ping)",
-    )
+    add("--delay-unit", choices=DELAY_UNITS, help="unit of the file's delays (default ms)")
+    add("--delay-kind", choices=DELAY_KINDS, help="round trips are halved (default one-way)")
+    add("--length-unit", choices=LENGTH_UNITS, help="unit of x, y, z (default m) and of link lengths")
+    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, where 1,234 could be either")
     add("--encoding", metavar="NAME", help="text encoding, such as cp1250 or gbk (default: detected)")
 
 
-def read(args: argparse.Namespace, path: str) -> nx.Graph:
-    from ecp_ryu.topology import read_topology
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments for `read_topology`."""
+    columns = {}
+    for pair in args.column or ():
+        role, equals, name = pair.partition("=")
+        if not equals:
+            raise InputError(f"--column takes ROLE=NAME, such as lat=Breite, not {pair!r}")
+        columns[role.strip().lower()] = name
+    names = ("links", "delay_unit", "delay_kind", "length_unit", "decimal", "encoding")
+    return {"columns": columns, **{name: getattr(args, name) for name in names}}
 
-    return read_topology(path)
+
+def read(args: argparse.Namespace, path: str) -> nx.Graph:
+    return read_topology(path, **reading_options(args))

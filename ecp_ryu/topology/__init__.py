@@ -2,42 +2,38 @@
 
 from __future__ import annotations
 
-import csv
-import json
 import os
-from pathlib import Path
-from typing import Any
+import warnings
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
+from ecp_ryu.errors import EcpWarning
+from ecp_ryu.topology.options import ReadOptions
+from ecp_ryu.topology.reading import Reading
 
-from ecp_ryu.topology.text import read_text
+if TYPE_CHECKING:
+    import networkx as nx
+
+__all__ = ["inspect_topology", "read_topology"]
 
 
 def read_topology(path: str | os.PathLike[str], **options: Any) -> nx.Graph:
-    """Read node-link JSON, a node CSV or a link CSV."""
-    name = os.fspath(path)
-    if name.startswith("example:"):
-        name = str(Path(__file__).parent.parent / "examples" / f"{name[8:]}.json")
-    text = read_text(name).content
-    if text.lstrip().startswith("{"):
-        document = json.loads(text)
-        nodes, links = document["nodes"], document.get("edges", document.get("links", []))
-    else:
-        rows = list(csv.DictReader(text.splitlines()))
-        nodes, links = ([], rows) if "source" in rows[0] else (rows, [])
-    graph = nx.Graph()
-    for node in nodes:
-        found: dict[str, Any] = {
-            k: float(node[k]) for k in ("x", "y", "z", "lat", "lon", "weight") if k in node
-        }
-        if "candidate" in node:
-            found["candidate"] = str(node["candidate"]).lower() in ("true", "1")
-        if "dpid" in node:
-            found["dpid"] = f"{int(node['dpid'], 16):016x}"
-        if "name" in node:
-            found["name"] = node["name"]
-        graph.add_node(str(node["id"]), **found)
-    for link in links:
-        delay = {"delay": float(link["delay"])} if "delay" in link else {}
-        graph.add_edge(str(link["source"]), str(link["target"]), **delay)
+    """Read a topology file of any known format, `example:NAME` or `topohub:GROUP/NAME`.
+
+    Ids are strings. A node may have `x`, `y` and `z` (metres) or `lat` and `lon`, `weight`, `candidate`,
+    `dpid` and `name`; a link may have `delay` (ms, one way). A delay matrix is in `graph.graph["delays"]`.
+
+    Options: `links` (a second file), `columns` (role to column name), `delay_unit`, `delay_kind`,
+    `length_unit`, `decimal` and `encoding`. Bad input raises InputError; doubtful input gives an EcpWarning.
+    """
+    graph, reading = inspect_topology(path, **options)
+    for message in reading.warnings:
+        warnings.warn(message, EcpWarning, stacklevel=2)
     return graph
+
+
+def inspect_topology(path: str | os.PathLike[str], **options: Any) -> tuple[nx.Graph, Reading]:
+    """The graph, and an account of how it was read that includes the warnings about its content."""
+    from ecp_ryu.topology.build import build_graph  # loads networkx, which --help does not need
+
+    reading = Reading(ReadOptions.from_mapping(options))
+    return build_graph(os.fspath(path), reading), reading

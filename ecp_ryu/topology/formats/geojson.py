@@ -1,0 +1,55 @@
+"""GeoJSON: points are nodes, and lines that name a source and a target are links."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.topology.columns import has_role
+from ecp_ryu.topology.formats.json_text import member, objects
+from ecp_ryu.topology.reading import Reading, counted, quoted
+from ecp_ryu.topology.records import Document, Records
+
+_AXES = ("coordinates[0]", "coordinates[1]")
+_GEOGRAPHIC_SYSTEMS = ("CRS84", "4326", "4258", "4269", "4283", "4490", "7844")
+
+
+def is_geojson(content: dict[str, Any]) -> bool:
+    return content.get("type") in ("FeatureCollection", "Feature")
+
+
+def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
+    features = [content] if content["type"] == "Feature" else objects(file, content, "features")
+    sites, links, others = [], [], 0
+    for number, feature in enumerate(features, 1):
+        geometry, row = member(feature, "geometry"), dict(member(feature, "properties"))
+        kind, point = geometry.get("type"), geometry.get("coordinates")
+        if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
+            kind, point = "Point", point[0]
+        if kind != "Point" and all(
+            has_role(list(row), end, reading.options.columns) for end in ("source", "target")
+        ):
+            links.append(row)
+        elif kind in ("Point", None):
+            if point and not (isinstance(point, list) and len(point) >= 2):
+                raise InputError(f"{file}, feature number {number}: {quoted(point)} is not a position")
+            if "id" in feature and row.get("id") is None:
+                row["id"] = feature["id"]
+            sites.append({**row, **dict(zip(_AXES, point or ()))})
+        else:
+            others += 1
+    if not sites:
+        raise InputError(f"{file}: this GeoJSON has no points")
+    if others:
+        reading.warnings.append(
+            f"{file}: {counted(others, 'feature')} left out: not points, nor lines with source and target"
+        )
+    nodes = Records.from_dicts(file, "node", sites)
+    system = str(member(member(content, "crs"), "properties").get("name", "CRS84"))
+    if system.endswith(_GEOGRAPHIC_SYSTEMS):
+        nodes.roles.update(lon=_AXES[0], lat=_AXES[1], x="", y="")
+    else:
+        nodes.roles.update(x=_AXES[0], y=_AXES[1], z="", lat="", lon="")
+        reading.assumed.append(f"{quoted(system)} is taken as a plane")
+    about = {"name": content["name"]} if isinstance(content.get("name"), str) else {}
+    return Document("GeoJSON", nodes, Records.from_dicts(file, "link", links), attributes=about)

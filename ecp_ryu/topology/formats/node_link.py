@@ -1,0 +1,93 @@
+"""Node-link JSON, the native form, with the variations that networkx, d3 and TopoHub write."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.topology.columns import guesses, has_role
+from ecp_ryu.topology.formats import delay_table, topohub
+from ecp_ryu.topology.formats.json_text import member, objects
+from ecp_ryu.topology.reading import Reading, quoted
+from ecp_ryu.topology.records import Document, Records, flattened
+
+CONTAINERS = ("data", "attributes", "properties", "location", "position", "pos", "coordinates")
+
+
+def is_node_link(content: dict[str, Any]) -> bool:
+    return any(key in content for key in ("nodes", "edges", "links"))
+
+
+def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
+    if topohub.is_topohub(content):
+        return topohub.parse(file, content, reading)
+    if content.get("edges") and content.get("links"):
+        raise InputError(f"{file} has both 'edges' and 'links'; keep one")
+    listed = content.get("nodes")
+    if isinstance(listed, dict):
+        listed = [{**member(listed, key), "id": key} for key in listed]
+    elif isinstance(listed, list):
+        listed = [{"id": node} if isinstance(node, (str, int)) else node for node in listed]
+    nodes = flat_records(file, "node", objects(file, {"nodes": listed}, "nodes"))
+    links = flat_records(file, "link", _links(file, content, listed, reading))
+    if "id" in nodes.names:
+        nodes.roles["id"] = "id"
+    about = {key: value for key, value in member(content, "graph").items() if key != "delays" and value != ""}
+    document = Document(
+        "node-link JSON",
+        nodes if "nodes" in content else None,
+        links,
+        attributes=about,
+        keeps_attributes=True,
+    )
+    if not guesses(nodes.names, "id") and all(type(end) is int for end in links.column("source")):
+        document.aliases = {str(row): row for row in range(nodes.count)}  # d3 counts the nodes
+    return document
+
+
+def parse_list(file: str, content: list[Any], reading: Reading) -> Document:
+    """A bare list: of nodes, of links, or of a matrix's rows."""
+    if content and all(isinstance(row, list) for row in content):
+        rows = [
+            (number, ["" if cell is None else str(cell) for cell in row])
+            for number, row in enumerate(content, 1)
+        ]
+        if any(len(row) != len(rows) for _, row in rows):
+            raise InputError(f"{file}: a JSON list of lists is a delay matrix, and must be square")
+        return delay_table.parse(
+            file, iter(rows), delay_table.Layout(None, False, len(rows)), "point", reading
+        )
+    records = flat_records(file, "node", objects(file, {"the list": content}, "the list"))
+    if all(has_role(records.names, role, reading.options.columns) for role in ("source", "target")):
+        records.noun = "link"
+        return Document("JSON link list", links=records)
+    return Document("JSON site list", nodes=records)
+
+
+def flat_records(file: str, noun: str, rows: list[dict[str, Any]]) -> Records:
+    records = Records.from_dicts(file, noun, rows)
+    if set(CONTAINERS).isdisjoint(records.names):
+        return records
+    return Records.from_dicts(file, noun, [flattened(row, CONTAINERS) for row in rows])
+
+
+def _links(file: str, content: dict[str, Any], nodes: Any, reading: Reading) -> list[dict[str, Any]]:
+    key = "edges" if content.get("edges") else "links"
+    links = content.get(key)
+    if isinstance(links, list):
+        pairs = (
+            dict(zip(("source", "target"), e)) if isinstance(e, list) and len(e) == 2 else e for e in links
+        )
+        links = list(pairs)
+    elif isinstance(content.get("adjacency"), list):
+        return [
+            {**neighbour, "source": node.get("id"), "target": neighbour.get("id")}
+            for node, neighbours in zip(nodes or [], content["adjacency"])
+            for neighbour in objects(file, {"adjacency": neighbours}, "adjacency")
+        ]
+    elif links is None:
+        for other in [
+            name for name, value in content.items() if name != "nodes" and isinstance(value, list) and value
+        ]:
+            reading.warnings.append(f"{file}: {quoted(other)} is not used; links go under 'edges' or 'links'")
+    return objects(file, {key: links}, key)

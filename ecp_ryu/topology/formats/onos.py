@@ -1,0 +1,78 @@
+"""ONOS network configuration, and saved replies to GET /devices and GET /links."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.topology.formats.json_text import member, objects
+from ecp_ryu.topology.reading import Reading, counted, quoted
+from ecp_ryu.topology.records import Document, Records
+
+# DEVICE/PORT-DEVICE/PORT. A device id has a scheme and may hold dashes.
+_LINK_KEY = re.compile(r"(.+?)/(?:\d+|\[[^\]]*\]\(\d+\)|\w+)-(.+?)/(?:\[.*|[^/]+)")
+_OPENFLOW_ID = re.compile(r"of:[0-9a-fA-F]{16}")
+_GEOGRAPHIC, _GRID = ("latitude", "longitude"), ("gridX", "gridY")
+
+
+def is_onos(content: dict[str, Any]) -> bool:
+    links = content.get("links")
+    first = links[0] if isinstance(links, list) and links else None
+    return "nodes" not in content and (
+        "devices" in content or isinstance(links, dict) or bool(member(first, "src"))
+    )
+
+
+def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
+    devices = content.get("devices")
+    if isinstance(devices, dict):
+        rows = [{**member(settings, "basic"), "id": device} for device, settings in devices.items()]
+    else:
+        rows = [
+            {**member(item, "annotations"), "id": item.get("id")}
+            for item in objects(file, content, "devices")
+        ]
+    for row in rows:
+        _drop_unset_position(row)
+        if _OPENFLOW_ID.fullmatch(str(row["id"])):
+            row["dpid"] = row["id"]
+    if hosts := member(content, "hosts"):
+        reading.warnings.append(f"{file}: {counted(len(hosts), 'host')} left out, as they need no controller")
+    nodes = Records.from_dicts(file, "node", rows, roles={"id": "id"}, units={"x": "grid units"})
+    if "latitude" in nodes.names:
+        nodes.roles.update(x="", y="")
+    links = Records.from_dicts(
+        file, "link", _links(file, content), roles={"delay": "latency"}, units={"delay": "ns"}
+    )
+    # A configuration need not mention a device that has nothing to configure.
+    return Document("ONOS", nodes if rows else None, links, unknown_ends="add")
+
+
+def _drop_unset_position(row: dict[str, Any]) -> None:
+    unset = all(re.fullmatch(r"-?0(\.0*)?", str(row.get(axis))) for axis in _GEOGRAPHIC)
+    kind = row.get("locType")
+    for axis in (_GEOGRAPHIC if unset or kind in ("grid", "none") else ()) + (
+        _GRID if kind in ("geo", "none") else ()
+    ):
+        row.pop(axis, None)
+
+
+def _links(file: str, content: dict[str, Any]) -> list[dict[str, Any]]:
+    if not isinstance(content.get("links"), dict):
+        return [
+            {
+                **member(link, "annotations"),
+                "source": member(link, "src").get("device"),
+                "target": member(link, "dst").get("device"),
+            }
+            for link in objects(file, content, "links")
+        ]
+    links = []
+    for key, settings in content["links"].items():
+        ends = _LINK_KEY.fullmatch(key) if len(key) < 500 else None
+        if not ends:
+            raise InputError(f"{file}: link {quoted(key)} is not DEVICE/PORT-DEVICE/PORT")
+        if member(settings, "basic").get("allowed") is not False:
+            links.append({**member(settings, "basic"), "source": ends[1], "target": ends[2]})
+    return links

@@ -1,0 +1,130 @@
+"""From node records to the graph's nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ecp_ryu.topology import values
+from ecp_ryu.topology.columns import Column, find, possible_ids, spelling
+from ecp_ryu.topology.limits import MAX_NODES, check_limit
+from ecp_ryu.topology.options import NODE_ROLES
+from ecp_ryu.topology.positions import read_positions
+from ecp_ryu.topology.reading import Reading, counted, quoted, some
+from ecp_ryu.topology.records import Records
+
+
+def add_nodes(graph: nx.Graph, nodes: Records, keep_rest: bool, reading: Reading) -> None:
+    check_limit(nodes.file, nodes.count, MAX_NODES, "nodes")
+    nodes.ids = ids = _ids(nodes, reading)
+    attributes: dict[str, list[Any]] = {
+        role: _listed(axis) for role, axis in read_positions(nodes, ids, reading).items()
+    }
+    for role, read in (("weight", _weights), ("candidate", _candidates), ("dpid", _dpids), ("name", _names)):
+        if column := find(nodes, role, reading):
+            reading.columns[role] = column.name
+            attributes[role] = read(nodes, ids, column, reading)
+    for name in nodes.names if keep_rest else ():
+        if name not in NODE_ROLES and name not in reading.columns.values():
+            attributes[name] = list(nodes.column(name))
+    graph.add_nodes_from(ids)
+    records = [record for _, record in graph.nodes(data=True)]
+    for role, cells in attributes.items():
+        for record, cell in zip(records, cells):
+            if cell is not None:
+                record[role] = cell
+
+
+def _listed(numbers: np.ndarray) -> list[float | None]:
+    return [None if value != value else value for value in numbers.tolist()]
+
+
+def _ids(nodes: Records, reading: Reading) -> list[str]:
+    asked = reading.options.columns
+    column = find(nodes, "id", reading)
+    # A column called "site" or "station" may only group the rows; one called "id" has to identify them.
+    if column and ("id" in asked or "id" in nodes.roles or spelling(column.name).endswith("id")):
+        reading.columns["id"] = column.name
+        return _given_ids(nodes, column)
+    if "id" in nodes.roles and "id" not in asked:
+        raise nodes.error(0, "has no id")
+    others = [] if "id" in asked else [column, find(nodes, "name", reading), *_id_like(nodes)]
+    for other in filter(None, others):
+        ids = _texts(other)
+        if all(ids) and len(set(ids)) == len(ids):
+            reading.columns["id"] = other.name
+            return ids
+    message = "no column identifies the nodes, so they are numbered from 0"
+    if any(others[:2]):
+        repeating = next(filter(None, others)).name
+        reading.warnings.append(f"{nodes.file}: {quoted(repeating)} has repeats or blanks; {message}")
+    else:
+        reading.assumed.append(message)
+    return [str(row) for row in range(nodes.count)]
+
+
+def _id_like(nodes: Records) -> list[Column]:
+    return [Column(name, nodes.column(name)) for name in possible_ids(nodes.names)]
+
+
+def _given_ids(nodes: Records, column: Column) -> list[str]:
+    ids: list[Any] = values.each(nodes, column.name, column.cells, values.identifier)
+    if None in ids:
+        raise nodes.error(ids.index(None), f"has no {column.name}")
+    way_out = "" if nodes.roles.get("id") else "; name another column with --column id=NAME, or none with id="
+    _refuse_repeats(nodes, column.name, ids, way_out)
+    return ids
+
+
+def _refuse_repeats(nodes: Records, name: str, cells: Sequence[str | None], way_out: str = "") -> None:
+    if len(set(cells)) == len(cells):
+        return
+    seen: dict[str, int] = {}
+    for row, cell in enumerate(cells):
+        if cell is not None and (first := seen.setdefault(cell, row)) != row:
+            earlier = f"line {nodes.lines[first]}" if nodes.lines is not None else f"node number {first + 1}"
+            raise nodes.error(row, f"repeated {name} {quoted(cell)}, as in {earlier}{way_out}")
+
+
+def _weights(nodes: Records, ids: list[str], column: Column, reading: Reading) -> list[Any]:
+    weights = values.numbers(nodes, column.name, column.cells)
+    for row in np.flatnonzero(weights < 0)[:1]:
+        raise nodes.error(row, f"{column.name} {weights[row]:g} is negative")
+    blank = np.flatnonzero(np.isnan(weights))
+    if len(blank):
+        reading.warnings.append(
+            f"{nodes.file}: weight 1 is used for {counted(len(blank), 'node')} without one: "
+            + some(ids[row] for row in blank)
+        )
+    return _listed(weights)
+
+
+def _candidates(nodes: Records, ids: list[str], column: Column, reading: Reading) -> list[Any]:
+    flags = values.each(nodes, column.name, column.cells, values.boolean)
+    if None in flags:
+        message = (
+            f"{counted(flags.count(None), 'node')} without a value for {column.name} may host a controller"
+        )
+        # In a sheet with only ticks and blanks, a blank was probably meant as "no".
+        if "" in column.cells and False not in flags:
+            reading.warnings.append(f"{nodes.file}: {message}; write false to rule a node out")
+        else:
+            reading.assumed.append(message)
+    return flags
+
+
+def _dpids(nodes: Records, ids: list[str], column: Column, reading: Reading) -> list[Any]:
+    dpids = values.each(nodes, column.name, column.cells, values.dpid)
+    _refuse_repeats(nodes, column.name, dpids)
+    return dpids
+
+
+def _names(nodes: Records, ids: list[str], column: Column, reading: Reading) -> list[Any]:
+    return [name if name and name != node else None for node, name in zip(ids, _texts(column))]
+
+
+def _texts(column: Column) -> list[str]:
+    return [values.identifier(str(c)) if isinstance(c, (str, int, float)) else "" for c in column.cells]

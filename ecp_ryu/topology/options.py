@@ -1,0 +1,50 @@
+"""What the user can say about a file when the guess is wrong."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ecp_ryu.errors import InputError
+
+NODE_ROLES = ("id", "name", "lat", "lon", "x", "y", "z", "weight", "candidate", "dpid")
+LINK_ROLES = ("source", "target", "delay", "length")
+DELAY_UNITS = {"s": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}  # in ms
+LENGTH_UNITS = {"m": 1.0, "km": 1e3, "ft": 0.3048, "mi": 1609.344}  # in m
+DELAY_KINDS = ("one-way", "round-trip")
+DECIMAL_MARKS = ("point", "comma")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    links: str | os.PathLike[str] | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    delay_unit: str | None = None
+    delay_kind: str | None = None
+    length_unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        roles = NODE_ROLES + LINK_ROLES
+        for role in self.columns:
+            if role not in roles:
+                raise InputError(f"unknown column role {role!r}; the roles are {', '.join(roles)}")
+        for name, choices in (
+            ("delay_unit", DELAY_UNITS),
+            ("delay_kind", DELAY_KINDS),
+            ("length_unit", LENGTH_UNITS),
+            ("decimal", DECIMAL_MARKS),
+        ):
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> ReadOptions:
+        known = [option.name for option in fields(cls)]
+        for name in values:
+            if name not in known:
+                raise InputError(f"unknown reading option {name!r}; the options are {', '.join(known)}")
+        return cls(**values)

@@ -1,0 +1,211 @@
+"""Nodes' positions: which columns give them, and what looks wrong with them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ecp_ryu.placement.spaces import unit_vectors
+from ecp_ryu.topology import values
+from ecp_ryu.topology.columns import Column, find, spelling, unit_in
+from ecp_ryu.topology.options import LENGTH_UNITS
+from ecp_ryu.topology.reading import Reading, counted, quoted, some
+from ecp_ryu.topology.records import Records
+
+Axes = dict[str, np.ndarray]  # "lat" and "lon", or "x", "y" and perhaps "z"; NaN where a node has none
+
+_OUTLIER_FACTOR = 8  # times the radius that holds nine nodes in ten
+_WKT_POINT = re.compile(r"(?:SRID=\d+;)?POINT ?Z? ?\(([^()]*)\)", re.IGNORECASE)
+
+
+def read_positions(nodes: Records, ids: Sequence[str], reading: Reading) -> Axes:
+    columns = _position_columns(nodes, reading)
+    if not columns:
+        return {}
+    reading.columns.update({role: column.name for role, column in columns.items()})
+    axes = _in_degrees(nodes, columns, reading) if "lat" in columns else _on_plane(nodes, columns, reading)
+    missing = np.isnan(next(iter(axes.values())))
+    # In a network file that is common, and the solver warns if it has to make a position up.
+    if missing.any() and "" in next(iter(columns.values())).cells:
+        _warn(reading, nodes, ids, missing, "with an empty position")
+    if not missing.all():
+        _point_out_oddities(nodes, ids, axes, reading)
+    return axes
+
+
+def _position_columns(nodes: Records, reading: Reading) -> dict[str, Column]:
+    asked = {role for role, name in reading.options.columns.items() if name}
+    geographic = {} if asked & {"x", "y"} else _pair(nodes, ("lat", "lon"), reading)
+    planar = {} if asked & {"lat", "lon"} else _pair(nodes, ("x", "y"), reading)
+    if len(geographic) == len(planar) == 2:
+        _refuse_mixture(nodes, geographic["lat"], planar["x"])
+        reading.assumed.append("the file has both degrees and x and y; the degrees are used")
+    if len(geographic) == 2:
+        return geographic
+    if len(planar) == 2:
+        height = find(nodes, "z", reading)
+        return {**planar, "z": height} if height else planar
+    if combined := _split_points(nodes, reading):
+        return combined
+    for role, column in {**geographic, **planar}.items():
+        other = {"lat": "lon", "lon": "lat", "x": "y", "y": "x"}[role]
+        if other not in reading.options.columns:
+            row = next((i for i, cell in enumerate(column.cells) if not values.is_blank(cell)), 0)
+            raise nodes.error(row, f"has {column.name} but no {other}; name it with --column {other}=NAME")
+    return {}
+
+
+def _pair(nodes: Records, roles: tuple[str, str], reading: Reading) -> dict[str, Column]:
+    return {role: column for role in roles if (column := find(nodes, role, reading))}
+
+
+def _refuse_mixture(nodes: Records, lat: Column, x: Column) -> None:
+    kinds = [(values.is_blank(a), values.is_blank(b)) for a, b in zip(lat.cells, x.cells)]
+    if (True, False) in kinds and (False, True) in kinds:
+        problem = "has x and y, but other nodes have only latitude and longitude; use one kind for all"
+        raise nodes.error(kinds.index((True, False)), problem)
+
+
+def _split_points(nodes: Records, reading: Reading) -> dict[str, Column]:
+    """Positions that stand in one column: `[x, y]`, `POINT (lon lat)`, or `lat, lon` under such a name."""
+    column = find(nodes, "point", reading)
+    if column is None:
+        return {}
+    points = [None if values.is_blank(cell) else _coordinates(cell) for cell in column.cells]
+    if not any(points):
+        return {}
+    if [] in points:
+        row = points.index([])
+        raise nodes.error(row, f"{column.name} {quoted(column.cells[row])} is not two or three numbers")
+    given = [point for point in points if point]
+    roles: Sequence[str] = ("x", "y", "z")[: max(map(len, given))]
+    if spelling(column.name).startswith(("lat", "geopoint")):
+        roles = ("lat", "lon")
+    elif "POINT" in str(column.cells[points.index(given[0])]).upper() and fit_the_globe(given):
+        roles = ("lon", "lat")
+    reading.assumed.append(f"{quoted(column.name)} holds {', '.join(roles)}")
+    return {
+        role: Column(column.name, [point[axis] if point and axis < len(point) else None for point in points])
+        for axis, role in enumerate(roles)
+    }
+
+
+def _coordinates(cell: Any) -> list[float]:
+    if isinstance(cell, str):
+        wkt = _WKT_POINT.fullmatch(cell.strip())
+        cell = re.split(r"[,;\s]+", (wkt[1] if wkt else cell).strip("()[]! "))
+    try:
+        return (
+            [values.number(part) for part in cell] if isinstance(cell, list) and 2 <= len(cell) <= 3 else []
+        )
+    except ValueError:
+        return []
+
+
+def fit_the_globe(points: Sequence[Sequence[float]]) -> bool:
+    """Whether the points can be (longitude, latitude)."""
+    return all(abs(point[0]) <= 180 and abs(point[1]) <= 90 for point in points)
+
+
+def _in_degrees(nodes: Records, columns: dict[str, Column], reading: Reading) -> Axes:
+    names = {role: column.name for role, column in columns.items()}
+    lat = values.degrees(nodes, names["lat"], columns["lat"].cells, "NS")
+    lon = values.degrees(nodes, names["lon"], columns["lon"].cells, "EW")
+    _refuse_halves(nodes, names["lat"], lat, names["lon"], lon)
+    for row in np.flatnonzero((np.abs(lat) > 90) | (lon < -180) | (lon > 360))[:1]:
+        problem = f"latitude {lat[row]:g}, longitude {lon[row]:g} is not on Earth"
+        if np.nanmax(np.abs(lon)) <= 90 and np.nanmax(np.abs(lat)) <= 180:
+            problem += f"; if all are swapped, give --column lat={names['lon']} --column lon={names['lat']}"
+        elif abs(lon[row]) <= 90 and abs(lat[row]) <= 180:
+            problem += "; they look swapped"
+        else:
+            problem += f"; for a plane, give --column x={names['lon']} --column y={names['lat']}"
+        raise nodes.error(row, problem)
+    if (lon > 180).any():
+        reading.assumed.append("longitudes above 180 are counted eastwards, from 0 to 360")
+    reading.units["position"] = "degrees"
+    return {"lat": lat, "lon": np.where(lon > 180, lon - 360, lon)}
+
+
+def _on_plane(nodes: Records, columns: dict[str, Column], reading: Reading) -> Axes:
+    axes = {}
+    for role, column in columns.items():
+        named = unit_in(column.name)
+        unit = reading.options.length_unit or (named if named in LENGTH_UNITS else nodes.units.get("x", "m"))
+        if unit not in LENGTH_UNITS:
+            reading.units["position"], unit = f"{unit}, taken as m", "m"
+        axes[role] = values.numbers(nodes, column.name, column.cells, LENGTH_UNITS, unit)
+        reading.units.setdefault("position", "m" if unit == "m" else f"{unit}, converted to m")
+    x, y = axes["x"], axes["y"]
+    _refuse_halves(nodes, columns["x"].name, x, columns["y"].name, y)
+    if "z" in axes and (flat := np.isnan(axes["z"]) & ~np.isnan(x)).any():
+        reading.warnings.append(
+            f"{nodes.file}: z is taken as 0 for {counted(flat.sum(), 'node')} without one"
+        )
+        axes["z"] = np.where(flat, 0.0, axes["z"])
+    if "z" in axes:
+        axes["z"] = np.where(np.isnan(x), np.nan, axes["z"])
+    if "x" not in {*reading.options.columns, *nodes.units, *nodes.roles} and _look_like_degrees(
+        x[~np.isnan(x)], y[~np.isnan(y)]
+    ):
+        reading.warnings.append(
+            f"{nodes.file}: x and y are read as metres but look like degrees; if they are, "
+            f"give --column lon={columns['x'].name} --column lat={columns['y'].name}"
+        )
+    return axes
+
+
+def _look_like_degrees(x: np.ndarray, y: np.ndarray) -> bool:
+    """GIS programs export degrees as X and Y: a small patch, far from the origin, with many decimals."""
+    if len(x) < 3 or np.abs(x).max() > 180 or np.abs(y).max() > 90 or (x == x.round(2)).all():
+        return False
+    return bool(np.hypot(x.mean(), y.mean()) > max(15, 3 * np.ptp(x), 3 * np.ptp(y)))
+
+
+def _refuse_halves(nodes: Records, name: str, axis: np.ndarray, other_name: str, other: np.ndarray) -> None:
+    for row in np.flatnonzero(np.isnan(axis) != np.isnan(other))[:1]:
+        given, absent = (other_name, name) if np.isnan(axis[row]) else (name, other_name)
+        raise nodes.error(row, f"has {given} but no {absent}")
+
+
+def _point_out_oddities(nodes: Records, ids: Sequence[str], axes: Axes, reading: Reading) -> None:
+    if "lat" not in axes:
+        points = np.column_stack(list(axes.values()))
+        centre, reach = _bulk(points)
+        far = np.linalg.norm(points - centre, axis=1) > reach
+    else:
+        lat, lon = axes["lat"], axes["lon"]
+        null = (lat == 0) & (lon == 0)
+        _warn(reading, nodes, ids, null, "at latitude 0, longitude 0, which usually means unknown")
+        if not -60 < np.nanmedian(lat) < 72 and np.nanmax(np.abs(lon)) <= 90:
+            reading.warnings.append(
+                f"{nodes.file}: the nodes are near a pole; are latitude and longitude swapped?"
+            )
+        points = unit_vectors(np.column_stack([np.where(null, np.nan, lat), lon]))
+        centre, reach = _bulk(points)
+        far = np.linalg.norm(points - centre, axis=1) > reach
+        swapped = far & (np.linalg.norm(unit_vectors(np.column_stack([lon, lat])) - centre, axis=1) <= reach)
+        _warn(reading, nodes, ids, swapped, "whose latitude and longitude look swapped")
+        far &= ~swapped
+    _warn(reading, nodes, ids, far, "far from all the rest")
+
+
+def _bulk(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """The middle of the nodes, and the distance from it beyond which one is an outlier."""
+    known = points[~np.isnan(points[:, 0])]
+    if len(known) < 4:
+        return np.zeros(points.shape[1]), np.inf
+    centre = np.median(known, axis=0)
+    radius = np.quantile(np.linalg.norm(known - centre, axis=1), 0.9, method="lower")
+    return centre, _OUTLIER_FACTOR * radius if radius else np.inf
+
+
+def _warn(reading: Reading, nodes: Records, ids: Sequence[str], which: np.ndarray, what: str) -> None:
+    rows = np.flatnonzero(which).tolist()
+    if rows:
+        reading.warnings.append(
+            f"{nodes.file}: {counted(len(rows), 'node')} {what}: {some(ids[i] for i in rows)}"
+        )

@@ -1,0 +1,68 @@
+"""What every format is parsed into: named columns of raw values, with their place in the file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any, Literal
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.topology.limits import MAX_COLUMNS, check_limit
+from ecp_ryu.topology.matrix import DelayMatrix
+from ecp_ryu.topology.reading import quoted
+
+
+@dataclass
+class Records:
+    """Nodes or links as the file has them. A missing value is None or an empty string."""
+
+    file: str
+    noun: str
+    count: int
+    names: list[str]
+    column: Callable[[str], Sequence[Any]]
+    lines: Sequence[int] | None = None
+    ids: Sequence[str] | None = None  # set once they are known, for messages
+    roles: dict[str, str] = field(default_factory=dict)  # fixed by the format; "" is "has none"
+    units: dict[str, str] = field(default_factory=dict)  # by role, where the format defines one
+    decimal: str | None = None  # the decimal mark, where the file as a whole shows it
+
+    @classmethod
+    def from_dicts(cls, file: str, noun: str, rows: Sequence[Mapping[str, Any]], **more: Any) -> Records:
+        names = list(dict.fromkeys(chain.from_iterable(rows)))
+        check_limit(file, len(names), MAX_COLUMNS, f"different {noun} attributes")
+        return cls(file, noun, len(rows), names, lambda name: [row.get(name) for row in rows], **more)
+
+    def error(self, row: int, problem: str) -> InputError:
+        place = [self.file]
+        if self.lines is not None:
+            place.append(f"line {self.lines[row]}")
+        if self.ids is not None:
+            place.append(f"{self.noun} {quoted(self.ids[row])}")
+        elif self.lines is None:
+            place.append(f"{self.noun} number {row + 1}")
+        return InputError(f"{', '.join(place)}: {problem}")
+
+
+@dataclass
+class Document:
+    format: str
+    nodes: Records | None = None
+    links: Records | None = None
+    matrix: DelayMatrix | None = None
+    attributes: dict[str, Any] = field(default_factory=dict)  # of the graph, such as its name
+    aliases: dict[str, int] = field(default_factory=dict)  # other names by which links know a node's row
+    keeps_attributes: bool = False  # whether node attributes that have no role reach the graph
+    # Snapshots of running networks have links to nodes that they do not list.
+    unknown_ends: Literal["refuse", "drop", "add"] = "refuse"
+
+
+def flattened(record: Mapping[str, Any], containers: Iterable[str]) -> dict[str, Any]:
+    """The record with the members of the named inner objects moved up. Outer values win."""
+    flat = dict(record)
+    for name in containers:
+        if isinstance(flat.get(name), dict):
+            for key, value in flat.pop(name).items():
+                flat.setdefault(key, value)
+    return flat
