@@ -59,3 +59,10 @@ def check_number(name: str, value: Any, *, positive: bool = False, whole: bool =
     if not numeric or not 0 <= value < math.inf or (positive and value == 0):
         kind = "a whole number" if whole else "a number"
         raise InputError(f"{name} must be {kind} {'above 0' if positive else 'of 0 or more'}, not {value!r}")
+
+
+def parse_address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
+        raise InputError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:6653")
+    return host.strip("[]"), int(port)

@@ -6,8 +6,8 @@ import argparse
 import json
 from typing import Any
 
-from ecp_ryu.errors import InputError
-from ecp_ryu.options import METHODS, METRICS, OPTION_NAMES, SCHEMES, SolverOptions
+from ecp_ryu.cluster.settings import split_options
+from ecp_ryu.options import METHODS, METRICS, OPTION_NAMES, SCHEMES, SolverOptions, check_number
 
 
 def add_solver_options(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +31,38 @@ def solver_options(args: argparse.Namespace) -> dict[str, Any]:
     return given
 
 
+def add_cluster_options(parser: argparse.ArgumentParser) -> None:
+    add_solver_options(parser)
+    parser.add_argument(
+        "--margin",
+        type=float,
+        metavar="FRACTION",
+        help="least gain, as a part of the cost, for which to re-place unasked (default 0.05; 1: never)",
+    )
+
+
+def cluster_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The solver options and the margin that the user gave, checked."""
+    given = solver_options(args) | ({} if args.margin is None else {"margin": args.margin})
+    split_options(given)
+    return given
+
+
+def add_order_options(parser: argparse.ArgumentParser) -> None:
+    """For the commands that wait until the switches have confirmed."""
+    parser.add_argument(
+        "--timeout", type=seconds, default=30, metavar="SECONDS", help="then exit 1 (default 30)"
+    )
+    add_store_option(parser)
+    add_json_option(parser)
+
+
+def seconds(text: str) -> float:
+    value = float(text)
+    check_number("seconds", value, positive=True)
+    return value
+
+
 def add_store_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--store",
@@ -45,10 +77,3 @@ def add_json_option(parser: argparse.ArgumentParser) -> None:
 
 def print_json(document: Any) -> None:
     print(json.dumps(document, allow_nan=False), flush=True)
-
-
-def parse_address(text: str) -> tuple[str, int]:
-    host, _, port = text.rpartition(":")
-    if not host or not port.isdecimal() or not 0 < int(port) < 65536:
-        raise InputError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:6653")
-    return host.strip("[]"), int(port)

@@ -1,0 +1,63 @@
+"""Show the placement in force, the instances, and anything that is wrong."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import time
+from typing import Any
+
+from ecp_ryu.cli.common import add_json_option, add_store_option, print_json
+from ecp_ryu.cluster.client import Cluster
+from ecp_ryu.cluster.store import StoreError
+from ecp_ryu.errors import InputError, printable
+from ecp_ryu.report.cluster import status_text
+
+EXAMPLE = """\
+ecp status --watch
+ecp status --check || echo 'the cluster needs attention'"""
+
+WATCH_SECONDS = 0.25
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--watch", action="store_true", help="print it again at each change, until Ctrl-C")
+    mode.add_argument("--check", action="store_true", help="exit 1 unless converged and free of problems")
+    parser.add_argument(
+        "--switches", action="store_true", help="list every switch with its master and backups"
+    )
+    add_store_option(parser)
+    add_json_option(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.watch and args.json:
+        raise InputError("--json prints one document, so it does not go with --watch")
+    with Cluster(args.store) as cluster:
+        if args.watch:
+            _watch(cluster, args.switches)
+        status = cluster.status()
+    if args.json:
+        print_json(status)
+    else:
+        print(status_text(status, args.switches))
+    return int(args.check and not _healthy(status))
+
+
+def _healthy(status: dict[str, Any]) -> bool:
+    return status["converged"] and not status["problems"]
+
+
+def _watch(cluster: Cluster, switches: bool) -> None:
+    shown = None
+    while True:
+        try:
+            text = status_text(cluster.status(), switches)
+        except StoreError as error:
+            text = f"problem: {printable(error)}"
+        if text != shown:
+            start = "\x1b[H\x1b[2J" if sys.stdout.isatty() else "\n" if shown else ""
+            print(f"{start}changed at {time.strftime('%H:%M:%S')}\n{text}", flush=True)
+            shown = text
+        time.sleep(WATCH_SECONDS)

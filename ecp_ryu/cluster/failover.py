@@ -1,0 +1,56 @@
+"""Give a master, at once and without a solve, to each switch whose own is gone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ecp_ryu.cluster.network import listing, live_nodes
+from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
+from ecp_ryu.cluster.view import View
+
+
+def misplaced(placement: Mapping[str, Any], roster: Roster) -> list[str]:
+    """The switches that could have a master, and have none that may keep them."""
+    masters = placement["masters"]
+    return [
+        dpid
+        for dpid, reach in roster.reach.items()
+        if reach and masters.get(dpid) not in roster.choices(dpid)
+    ]
+
+
+def stand_in(view: View, roster: Roster, dpids: list[str]) -> dict[str, Any]:
+    """The placement in force with these switches on their backups, until a solve replaces it."""
+    placement = view.get("placement", NO_PLACEMENT)
+    backups = view.get("evaluation", {}).get("backups", {})
+    masters = dict(placement["masters"])
+    in_use = sorted(set(masters.values()))
+    nodes = live_nodes(view, roster)
+    lost, drained, cut_off, new = set(), set(), set(), set()
+    for dpid in dpids:
+        former, choices = masters.get(dpid), roster.choices(dpid)
+        if former is None:
+            new.add(nodes[dpid])
+        elif former not in roster.live:
+            lost.add(former)
+        elif former in roster.reach[dpid]:
+            drained.add(former)
+        else:
+            cut_off.add(nodes[dpid])
+        ranked = (*roster.holders.get(dpid, ()), *backups.get(dpid, ()), *in_use, *choices)
+        masters[dpid] = next(site for site in ranked if site in choices)
+    causes = (
+        *listing("instance", lost, "lost"),
+        *listing("instance", drained, "drained"),
+        *listing("switch", cut_off, "cut off from the master"),
+        *listing("switch", new, "connected"),
+    )
+    return {
+        **placement,
+        "masters": masters,
+        "nodes": {**placement["nodes"], **nodes},
+        "cause": "; ".join(causes),
+        "provisional": True,
+        "failovers": placement["failovers"] + bool(lost or cut_off),
+    }

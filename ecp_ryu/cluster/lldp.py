@@ -1,0 +1,53 @@
+"""LLDP frames that only this cluster can make."""
+
+from __future__ import annotations
+
+import hmac
+import struct
+from typing import NamedTuple
+
+DESTINATION = bytes.fromhex("0180c200000e")
+ETHERTYPE = 0x88CC
+
+_OURS = b"\xfe\x1f\x02\xec\x90\x01"  # an organisation's TLV of 31 bytes, under a locally administered OUI
+_BODY = struct.Struct("!6s6sH 3s8s 3sI 2sH 6sQ3x")
+_TAG_BYTES = 16
+_END = b"\0\0"
+_LENGTH = _BODY.size + _TAG_BYTES + len(_END)
+_OURS_AT = _BODY.size - 11 - len(_OURS)
+
+
+class Probe(NamedTuple):
+    dpid: int
+    port: int
+    ttl: int  # seconds for which the link counts as up
+    revision: int  # the sender's latest sight of the store, which dates the frame without a clock
+
+
+def encode(probe: Probe, source: bytes, secret: bytes) -> bytes:
+    body = _BODY.pack(
+        *(DESTINATION, source, ETHERTYPE),
+        *(b"\x02\x09\x07", probe.dpid.to_bytes(8, "big")),  # chassis id
+        *(b"\x04\x05\x07", probe.port),  # port id
+        *(b"\x06\x02", probe.ttl),
+        *(_OURS, probe.revision),
+    )
+    return body + _tag(body, secret) + _END
+
+
+def looks_ours(frame: bytes) -> bool:
+    """Frames that do, genuine or not, are kept from users' apps. Others' LLDP is left to them."""
+    return frame[12:14] == b"\x88\xcc" and frame[_OURS_AT : _OURS_AT + len(_OURS)] == _OURS
+
+
+def decode(frame: bytes, secret: bytes) -> Probe | None:
+    """None for a frame that is malformed or was not signed with the secret."""
+    body, tag = bytes(frame[: _BODY.size]), bytes(frame[_BODY.size : _BODY.size + _TAG_BYTES])
+    if len(frame) < _LENGTH or not hmac.compare_digest(tag, _tag(body, secret)):
+        return None
+    _, _, _, _, dpid, _, port, _, ttl, _, revision = _BODY.unpack(body)
+    return Probe(int.from_bytes(dpid, "big"), port, ttl, revision)
+
+
+def _tag(body: bytes, secret: bytes) -> bytes:
+    return hmac.digest(secret, body, "sha256")[:_TAG_BYTES]

@@ -1,0 +1,121 @@
+"""What lies behind the ports of a switch, as its master knows it.
+
+The master keeps the record `switch/DPID` equal to this. The next master starts from that record, so
+a handover changes nothing in the shared topology.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from ipaddress import ip_address
+from typing import Any, NamedTuple
+
+PROBING_SECONDS = 0.45  # a port that hears no switch for this long leads to hosts
+HOSTS_PER_SWITCH = 1024
+ADDRESSES_PER_HOST = 8
+
+
+class Port(NamedTuple):
+    name: str
+    mac: str
+    up: bool
+
+
+def _sender(frame: bytes) -> tuple[str, str | None]:
+    """A frame's source MAC address, and its source IP address if it has one."""
+    kind, address = frame[12:14], None
+    if kind == b"\x86\xdd" and len(frame) >= 38 and any(frame[22:38]):
+        address = str(ip_address(bytes(frame[22:38])))
+    elif kind in (b"\x08\x00", b"\x08\x06") and len(frame) >= 34:
+        packed = bytes(frame[26:30] if kind == b"\x08\x00" else frame[28:32])
+        address = ".".join(map(str, packed)) if any(packed) else None
+    return frame[6:12].hex(":"), address
+
+
+class Neighbours:
+    def __init__(self, ports: Mapping[int, Port], record: Mapping[str, Any], ttl: float) -> None:
+        self.ports = dict(ports)
+        same = {
+            n for n, *was in record.get("ports", ()) if n in ports and ports[n] == (*was,) and ports[n].up
+        }
+        # Each counts down in seconds.
+        self._heard = {(port, dpid, far): ttl for port, dpid, far in record.get("links", ()) if port in same}
+        self.probing = {
+            number: PROBING_SECONDS for number, port in ports.items() if port.up and number not in same
+        }
+        self._edge = same.intersection(record.get("edge", ()))
+        self._hosts = {mac: host for mac, host in record.get("hosts", {}).items() if host[0] in self._edge}
+        # Ports in neither set once led to a switch, or were still being probed by the former master.
+        linked = {port for port, _, _ in self._heard}
+        self.probing.update(dict.fromkeys(same - self._edge - linked, ttl))
+        self.changed = True
+
+    def port_changed(self, number: int, port: Port | None) -> bool:
+        """Returns whether the port has just come up."""
+        was = self.ports.pop(number, None)
+        if port:
+            self.ports[number] = port
+        self.changed |= port != was
+        came_up = bool(port and port.up and not (was and was.up))
+        if came_up or not (port and port.up):
+            self._heard = {link: left for link, left in self._heard.items() if link[0] != number}
+            self._no_edge(number)
+        if came_up:
+            self.probing[number] = PROBING_SECONDS
+        return came_up
+
+    def heard(self, number: int, dpid: str, far_port: int, ttl: float) -> bool:
+        """Returns whether the neighbour is new."""
+        if number not in self.ports or not self.ports[number].up:
+            return False
+        new = (number, dpid, far_port) not in self._heard
+        self._heard[number, dpid, far_port] = ttl
+        if new:
+            self._no_edge(number)
+            self.changed = True
+        return new
+
+    def saw_frame(self, number: int, frame: bytes) -> None:
+        if number not in self._edge or len(frame) < 14:
+            return
+        mac, address = _sender(frame)
+        port, addresses = self._hosts.get(mac, (None, []))
+        new_address = address is not None and address not in addresses
+        if new_address:
+            addresses = [*addresses, address][-ADDRESSES_PER_HOST:]
+        if port != number or new_address:
+            self._hosts[mac] = [number, addresses]
+            if len(self._hosts) > HOSTS_PER_SWITCH:
+                del self._hosts[next(iter(self._hosts))]
+            self.changed = True
+
+    def forget_host(self, mac: str) -> None:
+        self.changed |= self._hosts.pop(mac, None) is not None
+
+    def age(self, seconds: float, can_speak: Callable[[str], bool]) -> None:
+        """A neighbour's silence counts only while it has a master to send its probes."""
+        for link, left in list(self._heard.items()):
+            if can_speak(link[1]):
+                self._heard[link] = left - seconds
+                if left <= seconds:
+                    del self._heard[link]
+                    self.changed = True
+        for number, left in list(self.probing.items()):
+            self.probing[number] = left - seconds
+            if left <= seconds:
+                del self.probing[number]
+                self._edge.add(number)
+                self.changed = True
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "ports": [[number, *port] for number, port in sorted(self.ports.items())],
+            "links": [list(link) for link in sorted(self._heard)],
+            "edge": sorted(self._edge),
+            "hosts": dict(self._hosts),
+        }
+
+    def _no_edge(self, number: int) -> None:
+        self.probing.pop(number, None)
+        self._edge.discard(number)
+        self._hosts = {mac: host for mac, host in self._hosts.items() if host[0] != number}

@@ -1,0 +1,44 @@
+"""The options in force in a cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ecp_ryu.cluster.view import View
+from ecp_ryu.errors import InputError
+from ecp_ryu.options import SolverOptions, check_number
+
+DEFAULT_MARGIN = 0.05
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[SolverOptions, float]:
+    """Check a cluster's options, and part them into the solver's and the margin."""
+    solver = dict(options)
+    margin = solver.pop("margin", DEFAULT_MARGIN)
+    check_number("margin", margin)
+    if margin > 1:
+        raise InputError(f"margin is a fraction of the cost, from 0 to 1, not {margin!r}")
+    return SolverOptions.from_mapping(solver), margin
+
+
+def kept_options(view: View, request: Mapping[str, Any]) -> dict[str, Any]:
+    """What `ecp replace` has set, if this request is granted."""
+    kept = {} if request.get("reset") else view.get("options/replace", {})
+    return {**kept, **request.get("options", {})}
+
+
+def options_in_force(view: View, request: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Those that instances were started with, overridden by those of `ecp replace`."""
+    return {**view.get("options/run", {}), **kept_options(view, request or {})}
+
+
+def open_requests(view: View) -> dict[str, Any]:
+    """Unanswered `ecp replace` requests by key, oldest first."""
+    keys = (f"request/{name}" for name, request in view.group("request").items() if "answer" not in request)
+    return {key: view.get(key) for key in sorted(keys, key=view.revision)}
+
+
+def needs_round_trips(view: View) -> bool:
+    requests = [None, *open_requests(view).values()]
+    return any(options_in_force(view, request).get("metric") == "measured" for request in requests)

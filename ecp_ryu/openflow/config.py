@@ -1,0 +1,88 @@
+"""What an instance is started with, from `ecp run` or from the [ecp] section of Ryu's configuration."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from ecp_ryu.cluster.settings import split_options
+from ecp_ryu.errors import InputError
+from ecp_ryu.options import parse_address
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_OPTION_TYPES: dict[str, Callable[[str], Any]] = {
+    **dict.fromkeys(("scheme", "metric", "method"), str),
+    **dict.fromkeys(("gamma", "capacity", "time_limit", "margin"), float),
+    **dict.fromkeys(("controllers", "max_controllers", "seed"), int),
+    "require": lambda text: [site.strip() for site in text.split(",")],
+}
+_KEYS = ("site", "listen", "store", "topology", "links", *_OPTION_TYPES)
+
+
+@dataclass(frozen=True)
+class Config:
+    site: str
+    listen: tuple[str, int] | None = None  # None leaves it to Ryu's own options
+    store: str | None = None
+    graph: nx.Graph | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def setup(self) -> dict[str, Any]:
+        """What this instance tells the cluster, checked."""
+        options, _ = split_options(self.options)
+        if not self.site.strip():
+            raise InputError("the site's name is empty")
+        setup: dict[str, Any] = {"options/run": dict(self.options)} if self.options else {}
+        if self.graph is not None:
+            from ecp_ryu.cluster.live_graph import pack_topology
+
+            setup["topology"] = pack_topology(self.graph)
+            check_sites((self.site, *map(str, options.require)), setup["topology"]["nodes"])
+        return setup
+
+
+def check_sites(sites: Iterable[str], nodes: Mapping[str, Any]) -> None:
+    for site in sites:
+        if site not in nodes:
+            similar = difflib.get_close_matches(site, list(nodes)[:2000], 3) or list(nodes)[:3]
+            raise InputError(
+                f"unknown site {site!r}: the topology's nodes have ids such as {', '.join(similar)}"
+            )
+
+
+def from_files(paths: Iterable[str]) -> Config:
+    from oslo_config.cfg import ConfigParser
+
+    values: dict[str, str] = {}
+    for path in paths:
+        sections: dict[str, dict[str, list[str]]] = {}
+        ConfigParser(path, sections).parse()
+        section = next((keys for name, keys in sections.items() if name.lower() == "ecp"), {})
+        for key, given in section.items():
+            name = key.lower().replace("-", "_")
+            if name not in _KEYS:
+                raise InputError(
+                    f"{path}: unknown option {key!r} in [ecp]; the options are {', '.join(_KEYS)}"
+                )
+            values[name] = ",".join(given) if name == "require" else given[-1]
+    if "site" not in values:
+        raise InputError("no site is given: put 'site = NODE' under [ecp] in the --config-file")
+
+    options = {}
+    for name in values.keys() & _OPTION_TYPES:
+        try:
+            options[name] = _OPTION_TYPES[name](values[name])
+        except ValueError:
+            kind = "a whole number" if _OPTION_TYPES[name] is int else "a number"
+            raise InputError(f"{name} in [ecp] must be {kind}, not {values[name]!r}") from None
+    graph = None
+    if "topology" in values:
+        from ecp_ryu.topology import read_topology
+
+        graph = read_topology(values["topology"], links=values.get("links"))
+    listen = parse_address(values["listen"]) if "listen" in values else None
+    return Config(values["site"], listen, values.get("store"), graph, options)

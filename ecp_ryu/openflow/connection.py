@@ -1,0 +1,256 @@
+"""One switch's connection: its messages go to the cluster's logic or, through the gate, to the apps."""
+
+from __future__ import annotations
+
+import logging
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from ecp_ryu.cluster import lldp
+from ecp_ryu.cluster.instance import Switch
+from ecp_ryu.cluster.mastership import Role
+from ecp_ryu.cluster.neighbours import Port
+from ecp_ryu.cluster.network import dpid_text
+from ecp_ryu.cluster.runner import Runner
+from ecp_ryu.openflow import messages
+from ecp_ryu.openflow.framework import handler, hub, ofp_event, ofproto
+from ecp_ryu.openflow.gate import Deliver, Gate
+
+LOG = logging.getLogger("ecp")
+
+SEND_BACKLOG = 256  # messages; beyond it, an app that sends waits
+
+_ASYNCHRONOUS = (
+    ofp_event.EventOFPPacketIn,
+    ofp_event.EventOFPFlowRemoved,
+    ofp_event.EventOFPPortStatus,
+    ofp_event.EventOFPPortStateChange,
+)
+_MODIFYING = frozenset(
+    getattr(ofproto, f"OFPT_{name}")
+    for name in ("PACKET_OUT", "FLOW_MOD", "GROUP_MOD", "PORT_MOD", "TABLE_MOD", "METER_MOD", "SET_CONFIG")
+)
+
+
+class _NoLimit:
+    def release(self) -> None:
+        pass
+
+
+class Connection:
+    """Made as Ryu constructs the datapath, before its loops start. It is a `SwitchChannel`."""
+
+    def __init__(
+        self,
+        datapath: Any,
+        runner: Runner,
+        deliver: Deliver,
+        watch_hosts: Callable[[Switch, Any], None] | None,
+    ) -> None:
+        self.datapath = datapath
+        self._lock, self._instance = runner.lock, runner.instance
+        self._deliver = deliver
+        self._watch_hosts = watch_hosts
+        self._gate = Gate(datapath, deliver)
+        self._switch: Switch | None = None
+        self._probe_trap = b""
+        self._last_tag = 0
+        self._warned: set[str] = set()
+        # Ryu's queue blocks at 16 messages, and a stuck switch must not stall the cluster's logic.
+        self._queue = datapath.send_q = hub.Queue()
+        datapath._send_q_sem = _NoLimit()
+        datapath.send = self._send_for_app
+        datapath.xid = 0
+        self._read_switch, datapath._recv_loop = datapath._recv_loop, self._read_until_closed
+
+    # From the switch, in the thread that reads it.
+
+    def receive(self, event: Any, state: Any) -> None:
+        switch = self._switch
+        if switch is None:
+            self._handshake(event, state)
+            return
+        switch.echoes.unanswered = 0
+        mastership = switch.mastership
+        if type(event) is ofp_event.EventOFPPacketIn and not lldp.looks_ours(event.msg.data):
+            if self._watch_hosts:
+                self._watch_hosts(switch, event.msg)
+            if mastership.taking:
+                self._deliver(event, state)
+                return
+        with self._lock:
+            for_apps = not self._take(switch, event, time.monotonic())
+            if for_apps and isinstance(event, _ASYNCHRONOUS):
+                for_apps = mastership.taking
+                if mastership.held_back is not None:
+                    mastership.held_back.append(event)
+            else:
+                for_apps = for_apps and mastership.holding
+        self._gate.flush()
+        if for_apps:
+            self._deliver(event, state)
+
+    def _handshake(self, event: Any, state: Any) -> None:
+        if not isinstance(event, (*_ASYNCHRONOUS, ofp_event.EventOFPEchoRequest)):
+            self._gate.remember(event, state)
+        if state == handler.MAIN_DISPATCHER:
+            self._probe_trap = messages.probe_trap(self.datapath)
+            local = self.datapath.ports.get(ofproto.OFPP_LOCAL)
+            with self._lock:
+                name = _port(local).name if local else ""
+                self._switch = self._instance.connected(
+                    dpid_text(self.datapath.id), name, self, time.monotonic()
+                )
+
+    def _take(self, switch: Switch, event: Any, now: float) -> bool:
+        """Returns whether the event was for the plugin alone."""
+        mastership, message = switch.mastership, getattr(event, "msg", None)
+        if message is None:
+            return isinstance(event, ofp_event.EventOFPStateChange)
+        kind = message.msg_type
+        if kind == ofproto.OFPT_PACKET_IN:
+            if not lldp.looks_ours(message.data):
+                return False
+            self._instance.discovery.heard(switch.dpid, message.match.get("in_port"), message.data)
+        elif kind == ofproto.OFPT_PORT_STATUS:
+            if message.desc.port_no <= ofproto.OFPP_MAX:
+                port = None if message.reason == ofproto.OFPPR_DELETE else _port(message.desc)
+                self._instance.discovery.port_changed(switch.dpid, message.desc.port_no, port)
+            return False
+        elif kind == ofproto.OFPT_FLOW_REMOVED:
+            if not messages.is_marker(message):
+                return False
+            mastership.marker(message.cookie & messages.TOKEN_MASK, now)
+        elif kind == ofproto.OFPT_EXPERIMENTER and messages.is_demotion(message):
+            mastership.deposed(now)
+        elif messages.is_ours(message) and kind != ofproto.OFPT_ECHO_REQUEST:
+            self._reply(switch, message, now)
+        else:
+            if kind == ofproto.OFPT_ERROR and _error(message) == (
+                ofproto.OFPET_BAD_REQUEST,
+                ofproto.OFPBRC_IS_SLAVE,
+            ):
+                mastership.audit()
+            return False
+        return True
+
+    def _reply(self, switch: Switch, message: Any, now: float) -> None:
+        kind, mastership = message.msg_type, switch.mastership
+        if message.xid == messages.UNTAGGED:
+            if kind == ofproto.OFPT_ECHO_REPLY and (sent_at := messages.echo_sent_at(message)):
+                switch.echoes.answered(now - sent_at)
+            elif kind == ofproto.OFPT_ERROR:
+                mastership.audit()
+                self._warn_once(f"refused a message for link discovery, with error {_error(message)}")
+            return
+        tag = self._last_tag - (self._last_tag - message.xid & messages.TAG_MASK)
+        if kind == ofproto.OFPT_ROLE_REPLY:
+            mastership.role_reply(tag, message.role, message.generation_id, now)
+        elif kind == ofproto.OFPT_BARRIER_REPLY:
+            mastership.barrier_reply(tag, now)
+        elif kind == ofproto.OFPT_ERROR:
+            stale = _error(message) == (ofproto.OFPET_ROLE_REQUEST_FAILED, ofproto.OFPRRFC_STALE)
+            mastership.error(tag, stale, now)
+
+    def _read_until_closed(self) -> None:
+        try:
+            self._read_switch()
+        finally:
+            if self._switch:
+                with self._lock:
+                    self._instance.disconnected(self._switch)
+                self._gate.flush()
+            self.hang_up()
+
+    # From the apps.
+
+    def _send_for_app(self, buffer: bytes, close_socket: bool = False) -> bool:
+        kind, switch = buffer[1], self._switch
+        while self._queue.qsize() > SEND_BACKLOG and self.datapath.send_q is not None:
+            time.sleep(0.001)
+        if kind in _MODIFYING and not (switch and switch.mastership.writable):
+            self._warn_once("has another master: what an app here sends to change it is dropped")
+            return False
+        if kind == ofproto.OFPT_ROLE_REQUEST and any(buffer[8:12]):
+            self._warn_once("gets its roles from the cluster: an app's role requests are dropped")
+            return False
+        return self._send(buffer, close_socket)
+
+    def _warn_once(self, text: str) -> None:
+        if self._switch and text not in self._warned:
+            self._warned.add(text)
+            LOG.warning("%s %s", self._switch.mastership.label, text)
+
+    # From the cluster's logic, under its lock.
+
+    def _send(self, buffer: bytes, close_socket: bool = False) -> bool:
+        is_open = self.datapath.send_q is not None
+        if is_open:
+            self._queue.put((buffer, close_socket))
+        return is_open
+
+    def request_role(self, role: Role, generation: int, tag: int) -> None:
+        self._last_tag = tag
+        self._send(messages.role_request(role, generation, tag))
+
+    def barrier(self, tag: int) -> None:
+        self._last_tag = tag
+        self._send(messages.barrier(messages.xid(tag)))
+
+    def mark(self, token: int, tag: int) -> None:
+        self._last_tag = tag
+        self._send(messages.marker(self.datapath, token, tag))
+
+    def attach(self, events: list[Any]) -> None:
+        assert self._switch
+        self._instance.promoted(self._switch, time.monotonic())
+        self._gate.attach(events)
+
+    def detach(self) -> None:
+        assert self._switch
+        self._instance.discovery.end(self._switch.dpid)
+        self._gate.detach()
+        hub.spawn(self._gate.flush)
+
+    def finish(self, tag: int) -> None:
+        def finished() -> None:
+            assert self._switch
+            with self._lock:
+                self._switch.mastership.apps_finished(tag, time.monotonic())
+
+        self._gate.finish(finished)
+        hub.spawn(self._gate.flush)
+
+    def ports(self) -> dict[int, Port]:
+        return {
+            number: _port(port) for number, port in self.datapath.ports.items() if number <= ofproto.OFPP_MAX
+        }
+
+    def echo(self, now: float) -> None:
+        if self.datapath.xid >= messages.FIRST_XID // 2:
+            self.datapath.xid = 0
+        self._send(messages.echo(time.monotonic()))
+
+    def trap_probes(self) -> None:
+        self._send(self._probe_trap)
+
+    def send_frame(self, port: int, frame: bytes) -> None:
+        if self._switch and self._switch.mastership.writable:
+            self._send(messages.packet_out(port, frame))
+
+    def hang_up(self) -> None:
+        with suppress(OSError):
+            self.datapath.socket.shutdown(socket.SHUT_RDWR)
+        self._send(b"", close_socket=True)  # os-ken cannot kill the thread that sends
+
+
+def _port(description: Any) -> Port:
+    down = description.state & ofproto.OFPPS_LINK_DOWN or description.config & ofproto.OFPPC_PORT_DOWN
+    return Port(description.name.decode(errors="replace"), description.hw_addr, not down)
+
+
+def _error(message: Any) -> tuple[int, int | None]:
+    return message.type, getattr(message, "code", None)

@@ -1,0 +1,100 @@
+"""The port that switches connect to.
+
+This stands in for Ryu's server, which shares a busy port without a word, and with TLS serves only
+its first connection.
+"""
+
+from __future__ import annotations
+
+import errno
+import ipaddress
+import logging
+import socket
+import ssl
+import threading
+import time
+from typing import Any
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.openflow.framework import cfg, controller, hub
+
+LOG = logging.getLogger("ecp")
+
+STANDARD_PORTS = (6653, 6633)
+TLS_HANDSHAKE_SECONDS = 10
+
+
+class Listener:
+    def __init__(self, listen: tuple[str, int] | None) -> None:
+        conf = cfg.CONF
+        self._tls = _tls_context(conf.ctl_privkey, conf.ctl_cert, conf.ca_certs)
+        port = conf.ofp_ssl_listen_port if self._tls else conf.ofp_tcp_listen_port
+        host, port = listen or (conf.ofp_listen_host, port)
+        self._sockets = [_bound(host, number) for number in ([port] if port else STANDARD_PORTS)]
+        self._open = threading.Event()
+        conf.set_override("ofp_tcp_listen_port", port or STANDARD_PORTS[0])  # so that Ryu makes one server
+        controller.StreamServer = lambda *_args, **_tls: self
+
+    def address(self) -> list[Any]:
+        """Where other instances find this port."""
+        host, port = self._sockets[0].getsockname()[:2]
+        return [socket.gethostname() if ipaddress.ip_address(host).is_unspecified else host, port]
+
+    def open(self) -> None:
+        self._open.set()
+
+    def serve_forever(self) -> None:
+        self._open.wait()
+        hub.joinall([hub.spawn(self._accept, listener) for listener in self._sockets])
+
+    def _accept(self, listener: socket.socket) -> None:
+        while True:
+            try:
+                hub.spawn(self._serve, *listener.accept())
+            except OSError as error:
+                LOG.warning("cannot accept a switch: %s", error)
+                time.sleep(1)
+
+    def _serve(self, connection: socket.socket, address: Any) -> None:
+        if self._tls:
+            connection.settimeout(TLS_HANDSHAKE_SECONDS)
+            try:
+                connection = self._tls.wrap_socket(
+                    connection, server_side=True, do_handshake_on_connect=False
+                )
+                connection.do_handshake()
+            except OSError as error:
+                LOG.warning("no TLS session with %s: %s", address[0], error)
+                connection.close()
+                return
+        controller.datapath_connection_factory(connection, address)
+
+
+def _bound(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((host, port))
+        listener.listen(socket.SOMAXCONN)
+    except OSError as error:
+        reason = "the port is already in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise InputError(f"cannot listen on {host}:{port}: {reason}") from None
+    return listener
+
+
+def _tls_context(key: str | None, certificate: str | None, authorities: str | None) -> ssl.SSLContext | None:
+    if not (key or certificate or authorities):
+        return None
+    if not (key and certificate):
+        raise InputError("TLS needs both --ctl-privkey and --ctl-cert")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    files = f"{certificate} and {key}"
+    try:
+        context.load_cert_chain(certificate, key)
+        if authorities:
+            files = authorities
+            context.load_verify_locations(authorities)
+            context.verify_mode = ssl.CERT_REQUIRED
+    except OSError as error:
+        raise InputError(f"cannot use {files} for TLS: {error.strerror}") from None
+    return context

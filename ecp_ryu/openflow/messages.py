@@ -1,0 +1,101 @@
+"""The plugin's own OpenFlow 1.3 messages, as bytes.
+
+Their transaction ids come from a range that apps never reach, so that the replies stay ours.
+"""
+
+from __future__ import annotations
+
+import struct
+from typing import Any
+
+from ecp_ryu.cluster import lldp
+from ecp_ryu.openflow.framework import ofproto, parser
+
+FIRST_XID = 0xEC000000
+TAG_MASK = 0x00FFFFFF
+UNTAGGED = 0xED000000
+COOKIE_PREFIX = 0xEC90 << 48
+TOKEN_MASK = (1 << 48) - 1
+
+_HEADER = struct.Struct("!BBHI")
+_ROLE = struct.Struct("!I4xQ")
+_SECONDS = struct.Struct("!d")
+_PACKET_OUT = struct.Struct("!IIH6x HHIH6x")
+_ROLE_STATUS = (0x4F4E4600, 1911)  # how Open vSwitch tells a demoted master in OpenFlow 1.3
+_MARKER_SECONDS = 10  # removes the marker of a master that died before deleting it
+
+
+def xid(tag: int) -> int:
+    return FIRST_XID | tag & TAG_MASK
+
+
+def is_ours(message: Any) -> bool:
+    return FIRST_XID <= message.xid <= UNTAGGED
+
+
+def is_marker(message: Any) -> bool:
+    return message.cookie & ~TOKEN_MASK == COOKIE_PREFIX
+
+
+def is_demotion(message: Any) -> bool:
+    role = int.from_bytes(message.data[:4], "big")
+    return (message.experimenter, message.exp_type) == _ROLE_STATUS and role != ofproto.OFPCR_ROLE_MASTER
+
+
+def _message(kind: int, transaction: int, body: bytes = b"") -> bytes:
+    return _HEADER.pack(ofproto.OFP_VERSION, kind, _HEADER.size + len(body), transaction) + body
+
+
+def role_request(role: int, generation: int, tag: int) -> bytes:
+    return _message(ofproto.OFPT_ROLE_REQUEST, xid(tag), _ROLE.pack(role, generation))
+
+
+def barrier(transaction: int) -> bytes:
+    return _message(ofproto.OFPT_BARRIER_REQUEST, transaction)
+
+
+def echo(now: float) -> bytes:
+    return _message(ofproto.OFPT_ECHO_REQUEST, UNTAGGED, _SECONDS.pack(now))
+
+
+def echo_sent_at(reply: Any) -> float | None:
+    return _SECONDS.unpack(reply.data)[0] if len(reply.data) == _SECONDS.size else None
+
+
+def packet_out(port: int, frame: bytes) -> bytes:
+    head = _PACKET_OUT.pack(
+        ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, 16, ofproto.OFPAT_OUTPUT, 16, port, 0
+    )
+    return _message(ofproto.OFPT_PACKET_OUT, UNTAGGED, head + frame)
+
+
+def _flow_mod(datapath: Any, transaction: int, **fields: Any) -> bytes:
+    message = parser.OFPFlowMod(datapath, out_port=ofproto.OFPP_ANY, out_group=ofproto.OFPG_ANY, **fields)
+    message.set_xid(transaction)
+    message.serialize()
+    return bytes(message.buf)
+
+
+def marker(datapath: Any, token: int, tag: int) -> bytes:
+    """Add a flow that no frame matches, and delete it."""
+    flow = {
+        "cookie": COOKIE_PREFIX | token,
+        "priority": 1,
+        "match": parser.OFPMatch(eth_src="ff:ff:ff:ff:ff:ff", eth_type=0x88B5),
+    }
+    add = _flow_mod(
+        datapath, xid(tag), flags=ofproto.OFPFF_SEND_FLOW_REM, hard_timeout=_MARKER_SECONDS, **flow
+    )
+    delete = _flow_mod(datapath, xid(tag), command=ofproto.OFPFC_DELETE_STRICT, **flow)
+    return add + barrier(UNTAGGED) + delete + barrier(xid(tag))
+
+
+def probe_trap(datapath: Any) -> bytes:
+    output = parser.OFPActionOutput(ofproto.OFPP_CONTROLLER, ofproto.OFPCML_NO_BUFFER)
+    return _flow_mod(
+        datapath,
+        UNTAGGED,
+        priority=0xFFFF,
+        match=parser.OFPMatch(eth_dst=lldp.DESTINATION.hex(":"), eth_type=lldp.ETHERTYPE),
+        instructions=[parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, [output])],
+    )

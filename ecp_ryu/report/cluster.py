@@ -1,0 +1,98 @@
+"""A cluster's status, history and re-placements as text."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ecp_ryu.report.text import number, printable, table
+
+MOVES_SHOWN = 20
+
+
+def status_text(status: Mapping[str, Any], switches: bool = False) -> str:
+    masters, assignment = status["masters"], status["assignment"]
+    confirmed = sum(site is not None and assignment.get(node) == site for node, site in masters.items())
+    if status["generation"]:
+        state = "converged" if status["converged"] else "not converged"
+        lines = [
+            f"placement {status['generation']}, {state}: {confirmed} of {len(masters)} switches confirmed",
+            f"cause: {status['cause']}",
+            "provisional, until the solver has answered" if status["provisional"] else _cost_line(status),
+        ]
+    else:
+        lines = ["no placement yet"]
+    parts = ["\n".join(map(printable, lines)), _instances(status)]
+    if switches:
+        rows = (
+            (
+                node,
+                status["dpids"][node],
+                site,
+                status["delays"].get(node),
+                " ".join(status["backups"].get(node, "")),
+            )
+            for node, site in masters.items()
+        )
+        parts.append(table(("switch", "dpid", "master", "delay", "backups"), rows))
+    notes = [f"{kind}: {printable(text)}" for kind in ("problem", "warning") for text in status[f"{kind}s"]]
+    return "\n\n".join(filter(None, [*parts, "\n".join(notes)]))
+
+
+def _instances(status: Mapping[str, Any]) -> str:
+    loads, rows = Counter(status["masters"].values()), []
+    for instance in status["instances"]:
+        site = instance["site"]
+        state = "controller" if site in status["controllers"] else "standby"
+        words = [state if instance["alive"] else "dead"]
+        words += [role for role in ("leader", "coordinator") if status[role] == site]
+        words += ["drained"] * instance["drained"]
+        rows.append((site, ", ".join(words), loads[site], instance["connected"]))
+    return table(("instance", "state", "masters", "connected"), rows) if rows else ""
+
+
+def _cost_line(placement: Mapping[str, Any]) -> str:
+    cost = {part: number(value) for part, value in placement["cost"].items()}
+    return (
+        f"cost {cost['total']} = delay {cost['delay']} + synchronisation {cost['sync']} "
+        f"(scheme {placement['scheme']}, gamma {placement['gamma']:g}, metric {placement['metric']})"
+    )
+
+
+def replacement_text(result: Mapping[str, Any], dry_run: bool) -> str:
+    moves = [(node, *sites) for node, sites in result["moves"].items()]
+    title = "dry run, nothing was changed" if dry_run else f"placement {result['generation']}, confirmed"
+    leader = f" (leader {result['leader']})" if result["leader"] else ""
+    before = "" if result["cost_before"] is None else f"; it was {number(result['cost_before'])}"
+    verb = "would move" if dry_run else "moved"
+    lines = [
+        f"{title}: {len(moves)} of {len(result['assignment'])} switches {verb}",
+        f"controllers: {', '.join(result['controllers'])}{leader}",
+        _cost_line(result) + before,
+        *(f"problem: {text}" for text in result.get("problems", ())),
+    ]
+    text = "\n".join(map(printable, lines))
+    if moves:
+        text += "\n\n" + table(("switch", "from", "to"), moves[:MOVES_SHOWN])
+    if len(moves) > MOVES_SHOWN:
+        text += f"\nand {len(moves) - MOVES_SHOWN} more; --json lists them all"
+    return text
+
+
+def history_text(history: Sequence[Mapping[str, Any]]) -> str:
+    rows = [
+        (
+            entry["generation"],
+            time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry["time"])),
+            len(entry["controllers"]),
+            entry["moved"],
+            entry["cost_before"],
+            entry["cost_after"],
+            entry["cause"] + " (provisional)" * entry["provisional"],
+        )
+        for entry in history
+    ]
+    header = ("generation", "time", "controllers", "moved", "cost before", "cost after", "cause")
+    return table(header, rows) if rows else "no placement yet"
