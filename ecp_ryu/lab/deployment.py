@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import os
+import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Union
+from typing import Any, Literal, Union
 
-from ecp_ryu.errors import InputError
+from ecp_ryu.cluster.client import Cluster
+from ecp_ryu.cluster.settings import split_options
+from ecp_ryu.errors import EcpError, InputError
 from ecp_ryu.lab.delay_line import Remote
 from ecp_ryu.lab.generate import to_json
 from ecp_ryu.lab.instances import Instances, option_arguments
 from ecp_ryu.lab.relay import Relay
 from ecp_ryu.lab.sandbox import Sandbox
+from ecp_ryu.lab.sites import choose_sites
 from ecp_ryu.lab.terrain import Terrain
-from ecp_ryu.options import SolverOptions, check_number
+from ecp_ryu.options import check_number
 
-if TYPE_CHECKING:
-    from ecp_ryu.cluster.client import Cluster
+STEP_SECONDS = 0.1  # between the positions of moving nodes
 
 # One-way ms between a switch and an instance: the path's delay, one figure, or a function of (node, site).
 ControlDelay = Union[Literal["path"], float, Callable[[str, str], float]]
@@ -26,12 +29,10 @@ ControlDelay = Union[Literal["path"], float, Callable[[str, str], float]]
 class Deployment:
     """What a `Lab` and a cluster attached to the user's own network have in common."""
 
-    sandbox: Sandbox
-
     def __init__(
         self,
         terrain: Terrain,
-        sites: Sequence[str],
+        sites: Sequence[str] | int | None,
         *,
         apps: Sequence[str | os.PathLike] = (),
         options: Mapping[str, Any] | None = None,
@@ -40,61 +41,102 @@ class Deployment:
         topology: bool = True,
         control_delay: ControlDelay | None = "path",
     ) -> None:
-        self.terrain = terrain
-        self.sites = [str(site) for site in sites]
-        for site in self.sites:
-            terrain.check_node(site)
-            if self.sites.count(site) > 1:
-                raise InputError(f"the site {site!r} is given twice")
-        self.options = dict(options or {})
-        SolverOptions.from_mapping({name: value for name, value in self.options.items() if name != "margin"})
-        check_number("margin", self.options.get("margin", 0))
+        options = dict(options or {})
+        split_options(options)
         _check_delay(control_delay)
-        self._arguments = [*option_arguments({**self.options, "framework": framework}), *map(str, apps)]
+        self.terrain = terrain
+        self.sites = choose_sites(terrain, sites, options)
+        self._arguments = [*option_arguments({**options, "framework": framework}), *map(str, apps)]
         self._given_store = store
         self._share_topology = topology
         self._control_delay = control_delay
+        self._changing = threading.RLock()
+        self._clients = threading.local()
 
-    @cached_property
+    def deploy(self, sandbox: Sandbox) -> None:
+        """Start the instances. They load while the switches are being built."""
+        self.sandbox = sandbox
+        self.store = str(self._given_store or sandbox.directory / "cluster.db")
+        sandbox.export("ECP_STORE", self.store)
+        self.topology = sandbox.directory / "topology.json"
+        self.topology.write_text(to_json(self.terrain.graph))
+        shared = {"store": self.store, "topology": self.topology if self._share_topology else None}
+        self._relay = None if self._control_delay is None else Remote(sandbox, Relay)
+        self.instances = Instances(sandbox, [*option_arguments(shared), *self._arguments], self._relay)
+        for site in self.sites:
+            self.instances.start(site)
+        self._update_delays()
+
+    @property
     def cluster(self) -> Cluster:
-        """The cluster's client: status, history, replace, drain."""
-        from ecp_ryu.cluster.client import Cluster
+        """The calling thread's client of the cluster: status, history, replace, drain."""
+        if not hasattr(self._clients, "cluster"):
+            self._clients.cluster = Cluster(self.store)
+            self.sandbox.on_exit(self._clients.cluster.close)
+        return self._clients.cluster
 
-        cluster = Cluster(self.store)
-        self.sandbox.on_exit(cluster.close)
-        return cluster
+    def move(self, positions: Mapping[str, Sequence[float]]) -> None:
+        """Move nodes: the links and the control delays follow, and the cluster is told the positions."""
+        with self._changing:
+            self.terrain.move(positions)
+            self._follow_terrain()
+        self.cluster.move(positions)
 
     def reserve(self, site: str) -> str:
         """Make ready the control path to a site, and return the controller target that leads there."""
         self.terrain.check_node(site)
-        target = self.instances.target(site)
-        self._update_delays()
+        with self._changing:
+            target = self.instances.target(site)
+            self._update_delays()
         return target
 
     def set_control_delay(self, delay: ControlDelay) -> None:
         if self._relay is None:
             raise InputError("the switches were connected directly, with control_delay=None")
         _check_delay(delay)
-        self._control_delay = delay
-        self._update_delays()
+        with self._changing:
+            self._control_delay = delay
+            self._update_delays()
 
     def emulator_error(self) -> dict[str, float] | None:
         """How late the control path has delivered since the last call: `mean_ms`, `p99_ms`, `max_ms`, and
         `within_tolerance`, the share of `deliveries` that was within 1 ms or 10% of its delay."""
-        return self._relay and self._relay.call(Relay.take_errors)
+        return self._relay.call(Relay.take_errors) if self._relay else None
 
-    def _deploy(self) -> None:
-        """Start the instances, so that they load while the switches are being built."""
-        self.store = str(self._given_store or self.sandbox.directory / "cluster.db")
-        self.topology = self.sandbox.directory / "topology.json"
-        self.topology.write_text(to_json(self.terrain.to_graph()))
-        shared = option_arguments(
-            {"store": self.store, "topology": self.topology if self._share_topology else None}
-        )
-        self._relay = None if self._control_delay is None else Remote(self.sandbox, Relay)
-        self.instances = Instances(self.sandbox, [*shared, *self._arguments], self._relay)
-        for site in self.sites:
-            self.instances.start(site)
+    def wait_converged(self, timeout: float = 60, *, quiet: float = 1.0) -> dict[str, Any]:
+        """Wait until the cluster knows the network as it is, and has kept one placement, confirmed by every
+        switch, for `quiet` seconds. Returns its status."""
+        deadline = time.monotonic() + timeout
+        generation, since = None, 0.0
+        while True:
+            self.instances.check()
+            try:
+                status = self.cluster.status()
+                obstacle = self._obstacle_in(status)
+            except EcpError as error:  # there is no store until an instance has made it
+                status, obstacle = {}, str(error)
+            if obstacle or status["generation"] != generation:
+                generation, since = status.get("generation"), time.monotonic()
+            elif time.monotonic() - since >= quiet and not (obstacle := self._obstacle_at_switches(status)):
+                return status
+            if time.monotonic() > deadline:
+                raise EcpError(
+                    f"not converged after {timeout:g} s: {obstacle or 'the placement keeps changing'}"
+                )
+            time.sleep(0.1)
+
+    def _obstacle_in(self, status: Mapping[str, Any]) -> str | None:
+        alive = {instance["site"] for instance in status["instances"] if instance["alive"]}
+        if wrong := alive.intersection(self.instances.processes).symmetric_difference(self.instances.running):
+            return f"the cluster is wrong about whether the instance at {min(wrong)!r} is alive"
+        if not status["converged"] or sum(map(bool, status["masters"].values())) < len(self.terrain.nodes):
+            return "some switches have not confirmed their master"
+        return None
+
+    def _obstacle_at_switches(self, status: Mapping[str, Any]) -> str | None:
+        return None
+
+    def _follow_terrain(self) -> None:
         self._update_delays()
 
     def _update_delays(self) -> None:
@@ -107,14 +149,8 @@ class Deployment:
             delays = {
                 site: {node: rule(node, site) if callable(rule) else rule for node in dpids} for site in sites
             }
-        self.control_delays = delays
-        self._relay.call(
-            Relay.set_delays,
-            {
-                site: {dpids[node]: float(delay) for node, delay in row.items()}
-                for site, row in delays.items()
-            },
-        )
+        by_dpid = {site: {dpids[node]: float(ms) for node, ms in row.items()} for site, row in delays.items()}
+        self._relay.call(Relay.set_delays, by_dpid)
 
 
 def _check_delay(delay: ControlDelay | None) -> None:

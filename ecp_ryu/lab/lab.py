@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import threading
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
 import networkx as nx
 
-from ecp_ryu.errors import EcpError, InputError
 from ecp_ryu.lab.deployment import Deployment
 from ecp_ryu.lab.pings import PingResult, ping_pairs
 from ecp_ryu.lab.radio import Radio, pair
 from ecp_ryu.lab.requirements import check_machine
 from ecp_ryu.lab.sandbox import Sandbox
-from ecp_ryu.lab.sites import choose_sites
-from ecp_ryu.lab.terrain import Terrain
+from ecp_ryu.lab.terrain import Terrain, choose_radio
 
 
 class Lab(Deployment):
@@ -40,22 +36,19 @@ class Lab(Deployment):
         sandbox: Sandbox | None = None,
         **cluster: Any,
     ) -> None:
-        terrain = Terrain(graph, radio or Radio.of(graph))
-        super().__init__(terrain, choose_sites(terrain, sites, cluster.get("options") or {}), **cluster)
+        terrain = Terrain(graph, radio or choose_radio(graph))
+        super().__init__(terrain, sites, **cluster)
         self._host_nodes = terrain.nodes if hosts is None else list(dict.fromkeys(map(str, hosts)))
         for node in self._host_nodes:
             terrain.check_node(node)
         self._given_sandbox = sandbox
-        self._changing = threading.Lock()
 
     def __enter__(self) -> Lab:
         check_machine()
         from ecp_ryu.lab.network import Network
 
         with ExitStack() as undo:
-            self.sandbox = self._given_sandbox or undo.enter_context(Sandbox())
-            self._deploy()
-            self.sandbox.export("ECP_STORE", self.store)
+            self.deploy(self._given_sandbox or undo.enter_context(Sandbox()))
             self._network = network = Network(self.sandbox, self.terrain, self._host_nodes)
             self.net, self.ovs = network.net, network.ovs
             self.switches, self.hosts = network.switches, network.hosts
@@ -74,21 +67,11 @@ class Lab(Deployment):
 
     def set_link(self, a: str, b: str, up: bool) -> None:
         """Fail a link or mend it. Under a radio, a failed pair stays down wherever its nodes go."""
+        self.terrain.check_link(a, b)
         link = pair(a, b)
-        for node in link:
-            self.terrain.check_node(node)
-        if a == b or not (self.terrain.radio or link in self._network.links):
-            raise InputError(f"there is no link between {a!r} and {b!r}")
         with self._changing:
             self.terrain.failed = self.terrain.failed - {link} if up else self.terrain.failed | {link}
             self._follow_terrain()
-
-    def move(self, positions: Mapping[str, Sequence[float]]) -> None:
-        """Move nodes: the links and the control delays follow, and the cluster is told the positions."""
-        with self._changing:
-            self.terrain.move(positions)
-            self._follow_terrain()
-            self.cluster.move({node: self.terrain.positions[node] for node in positions})
 
     def restart_switch(self, node: str) -> None:
         """The switch comes back without its flows, roles and generation id."""
@@ -112,57 +95,33 @@ class Lab(Deployment):
             for node, roles in self.roles().items()
         }
 
-    def wait_converged(self, timeout: float = 60, *, quiet: float = 1.0) -> dict[str, Any]:
-        """Wait until the cluster knows the real links and instances, has kept one placement for `quiet`
-        seconds, and every switch reports its assigned master and otherwise slaves. Returns the status."""
-        deadline = time.monotonic() + timeout
-        generation, since = None, 0.0
-        while True:
-            self.instances.check()
-            try:
-                status = self.cluster.status()
-                obstacle = self._obstacle_in(status)
-            except EcpError as error:
-                status, obstacle = {}, str(error)
-            if obstacle or status["generation"] != generation:
-                generation, since = status.get("generation"), time.monotonic()
-            elif time.monotonic() - since >= quiet and not (obstacle := self._obstacle_in_roles(status)):
-                return status
-            if time.monotonic() > deadline:
-                raise EcpError(
-                    f"not converged after {timeout:g} s: {obstacle or 'the placement keeps changing'}"
-                )
-            time.sleep(0.1)
-
     def pingall(self, pairs: Iterable[tuple[str, str]] | None = None, *, timeout: float = 5) -> PingResult:
         """One ping from every host to every other, or between the hosts of the given pairs of nodes."""
         return ping_pairs(self.hosts, pairs, timeout)
 
     def _follow_terrain(self) -> None:
         self._update_delays()
-        self._network.set_links(self.terrain.links(), self.terrain.failed)
+        self._network.set_links(self.terrain.links, self.terrain.failed)
 
     def _obstacle_in(self, status: Mapping[str, Any]) -> str | None:
-        alive = {instance["site"] for instance in status["instances"] if instance["alive"]}
-        if wrong := alive.intersection(self.instances.processes).symmetric_difference(self.instances.running):
-            return f"the cluster is wrong about whether the instance at {min(wrong)!r} is alive"
-        if not status["converged"] or sum(map(bool, status["masters"].values())) < len(self.switches):
-            return "some switches have not confirmed their master"
-        known = {pair(*(self._node_called(name) for name in link)) for link in status["links"]}
+        if obstacle := super()._obstacle_in(status):
+            return obstacle
+        node_called = self._node_names(status)
+        known = {pair(*(node_called[name] for name in link)) for link in status["links"]}
         if differing := known.symmetric_difference(self.terrain.working_links()):
             return f"the cluster is wrong about the link {' - '.join(min(differing))}"
         return None
 
-    def _obstacle_in_roles(self, status: Mapping[str, Any]) -> str | None:
-        assignment = {self._node_called(name): site for name, site in status["assignment"].items()}
+    def _obstacle_at_switches(self, status: Mapping[str, Any]) -> str | None:
+        node_called = self._node_names(status)
+        assignment = {node_called[name]: site for name, site in status["assignment"].items()}
         for node, roles in self.roles().items():
             wanted = {**dict.fromkeys(self.instances.running, "slave"), assignment.get(node): "master"}
             if any(roles.get(site) != role for site, role in wanted.items()):
                 return f"switch {node!r} is assigned to {assignment.get(node)!r} and reports {roles}"
         return None
 
-    def _node_called(self, name: str) -> str:
-        """Without the topology file, the cluster knows a switch by its own name or its dpid."""
-        if self._share_topology:
-            return name
-        return next((node for node, s in self.switches.items() if name in (s.name, s.dpid)), name)
+    def _node_names(self, status: Mapping[str, Any]) -> dict[str, str]:
+        """Without the topology file, the cluster knows a node by its switch's name."""
+        node_with = {dpid: node for node, dpid in self.terrain.dpids.items()}
+        return {name: node_with.get(dpid, name) for name, dpid in status["dpids"].items()}

@@ -80,7 +80,7 @@ class Network:
         for host in self.hosts.values():
             self._configure(host)
         self.start_switches(self.switches.values())
-        self.set_links(terrain.links(), terrain.failed)
+        self.set_links(terrain.links, terrain.failed)
         self.net.built = True
 
     def start_switches(self, switches: Iterable[OVSSwitch]) -> None:

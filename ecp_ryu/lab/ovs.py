@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 from ecp_ryu.lab.sandbox import Sandbox, wait_until
 
+VSCTL = ("ovs-vsctl", "--timeout=60")
+
 
 class OpenVSwitch:
     """Its own database and daemon. While the sandbox is open, a plain `ovs-vsctl` talks to this one."""
@@ -26,7 +28,7 @@ class OpenVSwitch:
         self._start_daemon()
 
     def vsctl(self, *words: object) -> str:
-        return self._sandbox.run("ovs-vsctl", "--timeout=60", *words)
+        return self._sandbox.run(*VSCTL, *words)
 
     def ofctl(self, *words: object) -> str:
         return self._sandbox.run("ovs-ofctl", "--timeout=60", "-O", "OpenFlow13", *words)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 
 import networkx as nx
 import numpy as np
@@ -33,12 +33,6 @@ class Radio:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             check_number(name, value, positive=name == "range")
-
-    @classmethod
-    def of(cls, graph: nx.Graph) -> Radio | None:
-        """The radio that a generated network records in its graph attributes."""
-        given = {field.name: graph.graph[field.name] for field in fields(cls) if field.name in graph.graph}
-        return cls(**given) if "range" in given else None
 
     def delay(self, a: Position, b: Position) -> float:
         return self.hop_delay + self.delay_per_metre * math.dist(_in_space(a), _in_space(b))

@@ -1,35 +1,68 @@
-"""Where to run instances when the user has not said."""
+"""Where a lab's instances run."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import networkx as nx
 
-import ecp_ryu
 from ecp_ryu.errors import InputError
 from ecp_ryu.lab.terrain import Terrain
 from ecp_ryu.options import check_number
+from ecp_ryu.planning import place
 
 USUAL_INSTANCES = 5
+MOST_INSTANCES = 64
 
 
 def choose_sites(
-    terrain: Terrain, sites: Sequence[str] | int | None, options: Mapping[str, Any]
+    terrain: Terrain, wanted: Sequence[str] | int | None, options: Mapping[str, Any]
 ) -> list[str]:
-    """The given sites, or that many candidates, spread so that every node has one near."""
-    if sites is not None and not isinstance(sites, int):
-        return [sites] if isinstance(sites, str) else list(sites)
-    graph = nx.create_empty_copy(terrain.to_graph())
-    graph.add_weighted_edges_from(((*link, delay) for link, delay in terrain.links().items()), weight="delay")
+    """The given sites, checked, or that many candidates, spread so that every node has one near."""
+    if wanted is None or isinstance(wanted, int):
+        return _spread(terrain, wanted, options)
+    sites = [wanted] if isinstance(wanted, str) else [str(site) for site in wanted]
+    _check_count(len(sites))
+    for site, count in Counter(sites).items():
+        terrain.check_node(site)
+        if count > 1:
+            raise InputError(f"the site {site!r} is given twice")
+    return sites
+
+
+def check_limits(terrain: Terrain, sites: Sequence[str], options: Mapping[str, Any]) -> None:
+    """Refuse what these instances could never meet. A running cluster would relax the limits instead."""
+    graph = _linked(terrain)
+    for node, data in graph.nodes(data=True):
+        data["candidate"] = node in sites
+    limits = ("controllers", "max_controllers", "capacity", "require")
+    try:
+        place(graph, **{name: options[name] for name in limits if name in options})
+    except InputError as error:
+        raise InputError(f"with instances at {', '.join(sites)}: {error}") from None
+
+
+def _spread(terrain: Terrain, count: int | None, options: Mapping[str, Any]) -> list[str]:
+    graph = _linked(terrain)
     candidates = sum(bool(flag) for _, flag in graph.nodes(data="candidate", default=True))
     required = options.get("require", ())
-    if sites is None:
-        sites = min(candidates, max(USUAL_INSTANCES, options.get("controllers") or 0, len(required)))
-    elif sites > candidates:
-        raise InputError(f"{sites} instances asked for, but only {candidates} nodes are candidates")
-    check_number("the number of instances", sites, positive=True, whole=True)
-    return [
-        str(site) for site in ecp_ryu.place(graph, gamma=0, controllers=sites, require=required).controllers
-    ]
+    if count is None:
+        count = min(candidates, max(USUAL_INSTANCES, options.get("controllers") or 0, len(required))) or 1
+    check_number("the number of instances", count, positive=True, whole=True)
+    _check_count(count)
+    if count > candidates:
+        raise InputError(f"{count} instances asked for, but only {candidates} nodes are candidates")
+    return [str(site) for site in place(graph, gamma=0, controllers=count, require=required).controllers]
+
+
+def _linked(terrain: Terrain) -> nx.Graph:
+    graph = terrain.graph.copy()
+    graph.add_weighted_edges_from(((*link, delay) for link, delay in terrain.links.items()), weight="delay")
+    return graph
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_INSTANCES:
+        raise InputError(f"the lab runs at most {MOST_INSTANCES} instances, not {count}")

@@ -4,115 +4,153 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from numbers import Real
 
 import networkx as nx
+from scipy.cluster.hierarchy import linkage
 
-from ecp_ryu.errors import InputError
+from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.lab.radio import Pair, Position, Radio, pair, path_delays
+from ecp_ryu.topology.delays import link_delays
 
 MOST_SWITCHES = 500
-_EARTH_RADIUS = 6_371_008.8
-_FIBRE = 1 / 200_000  # ms a metre
-_KEPT = ("x", "y", "z", "weight", "candidate", "dpid", "name")
+MOST_LINKS = 5000
+FARTHEST = 1e9  # metres
+_METRES_A_DEGREE = math.radians(6_371_008.8)
+_NODE_KEYS = ("x", "y", "z", "lat", "lon", "weight", "candidate", "name")
 
 
 class Terrain:
-    """With a radio, links follow the positions; without one, they are the graph's."""
+    """With a radio, links follow the positions; without one, they are the graph's.
 
-    def __init__(self, graph: nx.Graph, radio: Radio | None) -> None:
-        if not 0 < len(graph) <= MOST_SWITCHES:
-            raise InputError(f"the lab takes 1 to {MOST_SWITCHES} switches, not {len(graph)}")
+    `graph` is what the instances are told. Under a radio it lists no links, whose delays would go stale.
+    """
+
+    def __init__(self, source: nx.Graph, radio: Radio | None) -> None:
+        _check_size(source)
+        source = nx.relabel_nodes(source, str)
         self.radio = radio
-        self._source = graph = nx.relabel_nodes(graph, str)
-        self.nodes = list(graph)
-        self.dpids = _dpids(graph)
-        self.positions = _positions(graph, flatten=radio is not None)
+        self.nodes = list(source)
+        self.dpids = _dpids(source)
         self.failed: set[Pair] = set()
-        if radio and (lost := [node for node in graph if node not in self.positions]):
-            raise InputError(f"a radio needs every node's position, and {lost[0]!r} has none")
+        self.graph = nx.Graph(**asdict(radio) if radio else {})
+        self._axes: Sequence[str] = "xyz"
+        for node, data in source.nodes(data=True):
+            kept = {
+                key: data[key] for key in _NODE_KEYS if key in data and not (radio and key in ("lat", "lon"))
+            }
+            self.graph.add_node(node, **kept, dpid=self.dpids[node])
+            if "lat" in kept:
+                self._axes = ("lon", "lat")
+        if not radio:
+            for a, b, delay in source.edges(data="delay"):
+                if a != b:
+                    self.graph.add_edge(a, b, **{} if delay is None else {"delay": delay})
+        self.move(_in_metres(source) if radio else {})
+        if len(self.links) > MOST_LINKS:
+            raise InputError(f"the lab takes at most {MOST_LINKS} links, not {len(self.links)}")
 
-    def links(self) -> dict[Pair, float]:
-        """Every link that has ports, with its delay. That includes failed ones."""
-        if self.radio:
-            return self.radio.links(self.positions)
-        return {pair(a, b): self._wired_delay(a, b) for a, b in self._source.edges if a != b}
+    @property
+    def positions(self) -> dict[str, Position]:
+        """Metres, or longitude and latitude for a network on the globe that has no radio."""
+        return {
+            node: tuple(data[axis] for axis in self._axes if axis in data)
+            for node, data in self.graph.nodes(data=True)
+            if self._axes[0] in data
+        }
 
     def working_links(self) -> dict[Pair, float]:
-        return {link: delay for link, delay in self.links().items() if link not in self.failed}
+        return {link: delay for link, delay in self.links.items() if link not in self.failed}
 
     def delays(self, sites: Sequence[str]) -> dict[str, dict[str, float]]:
         """Site -> node -> one-way ms over the working links."""
-        rows = dict(zip(self.nodes, path_delays(self.nodes, self.working_links()).tolist()))
-        return {site: dict(zip(self.nodes, rows[site])) for site in sites}
+        table = path_delays(self.nodes, self.working_links())
+        return {site: dict(zip(self.nodes, table[self.nodes.index(site)].tolist())) for site in sites}
 
     def move(self, positions: Mapping[str, Sequence[float]]) -> None:
+        """All or none. `links` then holds every link with its delay, failed ones too."""
         for node, point in positions.items():
-            self.check_node(node)
-            if len(point) not in (2, 3) or not all(isinstance(v, Real) and abs(v) < 1e12 for v in point):
-                raise InputError(f"the position of {node!r} must be two or three numbers, not {point!r}")
-        self.positions = {**self.positions, **{node: tuple(map(float, p)) for node, p in positions.items()}}
+            self.check_position(node, point)
+        for node, point in positions.items():
+            self.graph.nodes[node].update(zip(self._axes, map(float, point)))
+        if self.radio:
+            self.links = self.radio.links(self.positions)
+        else:
+            self.links = {pair(a, b): delay for a, b, delay in link_delays(self.graph)}
 
     def check_node(self, node: str) -> None:
         if node not in self.dpids:
             raise InputError(f"the network has no node {node!r}")
 
-    def to_graph(self) -> nx.Graph:
-        """What the instances are told. Under a radio it lists no links, whose delays would go stale."""
-        graph = nx.Graph(**asdict(self.radio) if self.radio else {})
-        for node, data in self._source.nodes(data=True):
-            kept = _KEPT if node in self.positions else (*_KEPT, "lat", "lon")
-            graph.add_node(node, **{name: data[name] for name in kept if name in data})
-            graph.nodes[node].update(zip("xyz", self.positions.get(node, ())), dpid=self.dpids[node])
-        if not self.radio:
-            graph.add_edges_from(self._source.edges)
-            nx.set_edge_attributes(graph, nx.get_edge_attributes(self._source, "delay"), "delay")
-            rules = ("hop_delay", "delay_per_metre")
-            graph.graph.update(
-                {name: self._source.graph[name] for name in rules if name in self._source.graph}
-            )
-        return graph
+    def check_link(self, a: str, b: str) -> None:
+        self.check_node(a)
+        self.check_node(b)
+        if a == b or not (self.radio or pair(a, b) in self.links):
+            raise InputError(f"there is no link between {a!r} and {b!r}")
 
-    def _wired_delay(self, a: str, b: str) -> float:
-        graph = self._source
-        if "delay" in graph.edges[a, b]:
-            return graph.edges[a, b]["delay"]
-        rule = Radio(1, graph.graph.get("hop_delay", 0), graph.graph.get("delay_per_metre", _FIBRE))
-        if a in self.positions and b in self.positions:
-            return rule.delay(self.positions[a], self.positions[b])
-        if "lat" in graph.nodes[a] and "lat" in graph.nodes[b]:
-            chord = math.dist(_on_sphere(graph.nodes[a]), _on_sphere(graph.nodes[b]))
-            return rule.delay((0, 0), (2 * _EARTH_RADIUS * math.asin(min(1, chord / 2)), 0))
-        return graph.graph.get("hop_delay", Radio.hop_delay)
+    def check_position(self, node: str, point: Sequence[float]) -> None:
+        self.check_node(node)
+        on_plane = self._axes == "xyz"
+        limits = [FARTHEST] * 3 if on_plane else [180, 90]
+        within = all(
+            isinstance(value, Real) and -limit <= float(value) <= limit for value, limit in zip(point, limits)
+        )
+        if not within or not 2 <= len(point) <= len(limits):
+            wanted = (
+                f"two or three numbers within {FARTHEST:g} m" if on_plane else "a longitude and a latitude"
+            )
+            raise InputError(f"the position of {node!r} must be {wanted}, not {' '.join(map(str, point))}")
+
+
+def choose_radio(graph: nx.Graph, **given: float) -> Radio | None:
+    """The radio that the graph records, with the given changes. A bare list of sites gets one that joins it."""
+    _check_size(graph)
+    recorded = {field.name: graph.graph[field.name] for field in fields(Radio) if field.name in graph.graph}
+    settings = {**recorded, **given}
+    if "range" not in settings:
+        if graph.number_of_edges() and given:
+            raise InputError("give the radio's range too; its links then replace the network's own")
+        if graph.number_of_edges() or len(graph) == 1:
+            return None
+        points = [point[:2] for point in _in_metres(graph).values()]
+        settings["range"] = math.ceil(linkage(points, "single")[-1, 2] + 0.01)
+        note = f"the network has no links, so nodes within {settings['range']} m are linked by radio"
+        warnings.warn(note, EcpWarning, stacklevel=2)
+    radio = Radio(**settings)
+    own = {pair(str(a), str(b)) for a, b in graph.edges}
+    if own and "range" not in given and own != radio.links(_in_metres(graph)).keys():
+        note = f"the network's links are replaced by those within its radio range of {radio.range:g} m"
+        warnings.warn(note, EcpWarning, stacklevel=2)
+    return radio
+
+
+def _check_size(graph: nx.Graph) -> None:
+    if not 0 < len(graph) <= MOST_SWITCHES:
+        raise InputError(f"the lab takes 1 to {MOST_SWITCHES} switches, not {len(graph)}")
 
 
 def _dpids(graph: nx.Graph) -> dict[str, str]:
     given = nx.get_node_attributes(graph, "dpid")
     taken = {int(dpid, 16) for dpid in given.values()}
-    free = (number for number in itertools.count(1) if number not in taken)
-    dpids = {node: f"{int(given[node], 16) if node in given else next(free):016x}" for node in graph}
     if 0 in taken or len(taken) < len(given):
         raise InputError("Open vSwitch needs every dpid to be different, and none to be 0")
-    return dpids
+    free = (number for number in itertools.count(1) if number not in taken)
+    return {node: f"{int(given[node], 16) if node in given else next(free):016x}" for node in graph}
 
 
-def _positions(graph: nx.Graph, *, flatten: bool) -> dict[str, Position]:
-    """Metres. With `flatten`, degrees become metres east and north of the first node that has them."""
-    nodes = graph.nodes(data=True)
-    positions = {
-        node: tuple(data[axis] for axis in "xyz" if axis in data) for node, data in nodes if "x" in data
-    }
-    located = {node: data for node, data in nodes if "lat" in data and node not in positions}
-    if flatten and located:
-        origin, scale = next(iter(located.values())), math.radians(_EARTH_RADIUS)
-        for node, data in located.items():
+def _in_metres(graph: nx.Graph) -> dict[str, Position]:
+    """Degrees become metres east and north of the first node."""
+    positions, origin = {}, None
+    for node, data in graph.nodes(data=True):
+        if "lat" in data:
+            origin = origin or data
             east = ((data["lon"] - origin["lon"] + 180) % 360 - 180) * math.cos(math.radians(origin["lat"]))
-            positions[node] = (east * scale, (data["lat"] - origin["lat"]) * scale)
+            positions[str(node)] = (east * _METRES_A_DEGREE, (data["lat"] - origin["lat"]) * _METRES_A_DEGREE)
+        elif "x" in data:
+            positions[str(node)] = tuple(data[axis] for axis in "xyz" if axis in data)
+        else:
+            raise InputError(f"links by radio need every node's position, and {node!r} has none")
     return positions
-
-
-def _on_sphere(data: Mapping[str, float]) -> Position:
-    lat, lon = math.radians(data["lat"]), math.radians(data["lon"])
-    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)

@@ -1,0 +1,158 @@
+"""Run a scenario unattended, and measure it."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import random
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from ecp_ryu.errors import EcpError
+from ecp_ryu.lab.deployment import STEP_SECONDS
+from ecp_ryu.lab.lab import Lab
+from ecp_ryu.lab.pings import Pinger
+from ecp_ryu.lab.probes import Prober
+from ecp_ryu.lab.results import Sample, summarise, tabulate
+from ecp_ryu.lab.scenario import Scenario
+from ecp_ryu.lab.terrain import Terrain
+
+STRATEGIES = {"live": "live ECP", "first": "first placement kept", "equal": "equal counts"}
+LAST_ANSWER_SECONDS = 1.0
+
+
+def run_experiment(
+    scenario: Scenario, strategy: str = "live", framework: str | None = None
+) -> dict[str, Any]:
+    """The result is plain data: `summary`, `series`, `events` and `placements`."""
+    terrain = Terrain(scenario.graph, scenario.radio)
+    terrain.move({node: track.at(0) for node, track in scenario.tracks.items()})
+    with Lab(
+        terrain.graph,
+        scenario.sites,
+        hosts=[node for source, target, _ in scenario.pings for node in (source, target)],
+        apps=[*scenario.apps, "ecp_ryu.lab.responder"],
+        options=scenario.options,
+        framework=framework,
+    ) as lab:
+        lab.wait_converged(60 + len(terrain.nodes))
+        _take_up(lab, strategy, scenario.seed)
+        about = {"scenario": scenario.name, "strategy": strategy, "seed": scenario.seed}
+        return {**about, "switches": len(terrain.nodes), "sites": lab.sites, **_Run(lab, scenario).measure()}
+
+
+def _take_up(lab: Lab, strategy: str, seed: int) -> None:
+    """All strategies start from the best placement on the whole network, so they have the same controllers."""
+    first = lab.cluster.replace({} if strategy == "live" else {"margin": 1})
+    if strategy == "equal":
+        # ONOS evens out the counts and takes no notice of which switch goes where.
+        nodes, sites = random.Random(seed).sample(lab.terrain.nodes, len(lab.switches)), first["controllers"]
+        lab.cluster.replace(assignment={node: sites[index % len(sites)] for index, node in enumerate(nodes)})
+    lab.wait_converged()
+
+
+class _Run:
+    """Movement, traffic, events and sampling have a thread each, so that none delays another."""
+
+    def __init__(self, lab: Lab, scenario: Scenario) -> None:
+        self._lab, self._scenario = lab, scenario
+        self._stopped = threading.Event()
+        self._samples: list[Sample] = []
+        self._placements: list[dict[str, Any]] = []
+        self._events: list[dict[str, Any]] = []
+        self._steps = 0
+
+    def measure(self) -> dict[str, Any]:
+        lab = self._lab
+        ports = {node: switch.name for node, switch in lab.switches.items()}
+        lab.sandbox.run("ip", "-batch", "-", text="\n".join(f"link set {port} up" for port in ports.values()))
+        with (
+            closing(Prober(ports)) as prober,
+            closing(Pinger(lab.hosts)) as pinger,
+            ThreadPoolExecutor(4) as pool,
+        ):
+            # The lead time lets the threads open their connections to the store.
+            self._start, self._wall_start = time.monotonic() + 1, time.time() + 1
+            try:
+                jobs = (self._move, self._act, self._sample, partial(self._send, prober, pinger))
+                for finished in wait([pool.submit(job) for job in jobs], return_when=FIRST_EXCEPTION).done:
+                    finished.result()
+            finally:
+                self._stopped.set()
+        rows = tabulate(self._samples, prober.probes, pinger.pings, self._start)
+        summary = summarise(self._samples, prober.probes, pinger.pings, self._start)
+        summary["position_updates_per_second"] = self._steps / self._scenario.duration
+        summary["emulator_error"] = self._error
+        return {"summary": summary, "series": rows, "events": self._events, "placements": self._placements}
+
+    def _now(self) -> float:
+        return time.monotonic() - self._start
+
+    def _reach(self, moment: float) -> bool:
+        """Sleep until that time of the run. False if the run was stopped."""
+        return not self._stopped.wait(max(0.0, moment - self._now()))
+
+    def _move(self) -> None:
+        tracks, due = self._scenario.tracks, 0.0
+        while tracks and due < self._scenario.duration and self._reach(due):
+            now = self._now()
+            before = self._lab.terrain.positions
+            if moved := {node: at for node, track in tracks.items() if (at := track.at(now)) != before[node]}:
+                self._lab.move(moved)
+            self._steps += 1
+            due = max(due + STEP_SECONDS, self._now())
+
+    def _act(self) -> None:
+        for moment, action in self._scenario.events:
+            if not self._reach(moment):
+                return
+            event = {"time": round(self._now(), 3), "event": action.text, "error": None}
+            self._events.append(event)
+            try:
+                action.perform(self._lab)
+            except EcpError as error:  # a refusal by the cluster is a result, and the run goes on
+                event["error"] = str(error)
+
+    def _sample(self) -> None:
+        lab, scenario = self._lab, self._scenario
+        generation = lab.cluster.status()["generation"]
+        for row in range(math.ceil(scenario.duration / scenario.interval - 1e-9) + 1):
+            moment = min(row * scenario.interval, scenario.duration)
+            if not self._reach(moment):
+                return
+            if not row:
+                lab.emulator_error()
+            lab.instances.check()
+            status = lab.cluster.status()
+            new = [entry for entry in lab.cluster.history() if entry["generation"] > generation]
+            generation = max([generation, *(entry["generation"] for entry in new)])
+            self._placements += [
+                {**entry, "time": round(entry["time"] - self._wall_start, 3)} for entry in new
+            ]
+            handovers = sum(entry["moved"] for entry in new)
+            self._samples.append(Sample.of(moment, status, handovers, len(lab.terrain.working_links())))
+        self._error = lab.emulator_error()
+
+    def _send(self, prober: Prober, pinger: Pinger) -> None:
+        scenario, chance = self._scenario, random.Random(self._scenario.seed)
+        flows: list[tuple[Callable[[], None], float]] = [
+            *((partial(prober.send, node), scenario.probes) for node in self._lab.switches),
+            *((partial(pinger.send, source, target), rate) for source, target, rate in scenario.pings),
+        ]
+        # Each falls anywhere in its slot, so that none keeps step with the cluster's own timers.
+        queue = sorted((chance.random() / rate, index, 0) for index, (_, rate) in enumerate(flows))
+        while queue[0][0] < scenario.duration and self._reach(queue[0][0]):
+            _, index, slot = queue[0]
+            send, rate = flows[index]
+            send()
+            heapq.heapreplace(queue, ((slot + 1 + chance.random()) / rate, index, slot + 1))
+            prober.collect()
+            pinger.collect()
+        self._reach(max(self._now(), scenario.duration) + LAST_ANSWER_SECONDS)
+        prober.collect()
+        pinger.collect()

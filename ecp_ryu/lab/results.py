@@ -1,0 +1,117 @@
+"""From a run's raw measurements to its time series and summary, and to files."""
+
+from __future__ import annotations
+
+import bisect
+import csv
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ecp_ryu.lab.pings import Ping
+from ecp_ryu.lab.probes import Probe
+
+Sent = TypeVar("Sent", Probe, Ping)
+
+
+class Sample(NamedTuple):
+    """The cluster's state at the end of an interval."""
+
+    time: float
+    controllers: int
+    local: frozenset[str]  # switches whose master is at their own site
+    predicted: float | None  # the model's mean round trip to the master, in ms
+    handovers: int
+    links: int
+
+    @classmethod
+    def of(cls, time: float, status: Mapping[str, Any], handovers: int, links: int) -> Sample:
+        local = frozenset(node for node, master in status["masters"].items() if node == master)
+        in_ms = status["metric"] in ("path", "measured") and status["delays"]
+        predicted = 2 * fmean(status["delays"].values()) if in_ms else None
+        return cls(time, len(status["controllers"]), local, predicted, handovers, links)
+
+
+def tabulate(
+    samples: Sequence[Sample], probes: Sequence[Probe], pings: Sequence[Ping], start: float
+) -> list[dict]:
+    """A row for each interval, over what was sent in it."""
+    return [
+        {
+            "time": round(sample.time, 3),
+            **_traffic(its_probes, its_pings),
+            "predicted_ms": _rounded(sample.predicted),
+            "handovers": sample.handovers,
+            "controllers": sample.controllers,
+            "links": sample.links,
+        }
+        for sample, its_probes, its_pings in zip(
+            samples[1:], _by_interval(probes, samples, start), _by_interval(pings, samples, start)
+        )
+    ]
+
+
+def summarise(
+    samples: Sequence[Sample], probes: Sequence[Probe], pings: Sequence[Ping], start: float
+) -> dict:
+    """Processing time is what a probe takes where the emulated delay is nil: at a master's own switch."""
+    local = [
+        probe.milliseconds
+        for before, after, sent in zip(samples, samples[1:], _by_interval(probes, samples, start))
+        for probe in sent
+        if probe.node in before.local and probe.node in after.local
+    ]
+    traffic, processing = _traffic(probes, pings), _mean(local)
+    predicted = _mean([sample.predicted for sample in samples[1:]])
+    on_the_way = None if processing is None else traffic["mean_ms"] - processing
+    return {
+        **traffic,
+        "processing_ms": _rounded(processing),
+        "predicted_ms": _rounded(predicted),
+        "model_error": _rounded(predicted / on_the_way - 1) if predicted and on_the_way else None,
+        "handovers": sum(sample.handovers for sample in samples),
+        "controllers": _rounded(fmean(sample.controllers for sample in samples[1:])),
+    }
+
+
+def write_results(stem: Path, document: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> None:
+    """The document as STEM.json, and the rows as STEM.csv."""
+    Path(f"{stem}.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+    with open(f"{stem}.csv", "w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _traffic(probes: Sequence[Probe], pings: Sequence[Ping]) -> dict[str, Any]:
+    times = [probe.milliseconds for probe in probes if probe.milliseconds is not None]
+    return {
+        "probes": len(probes),
+        "mean_ms": _rounded(_mean(times)),
+        "p95_ms": _rounded(float(np.percentile(times, 95)) if times else None),
+        "loss": _rounded(_mean([not probe.answers for probe in probes])),
+        "duplicates": sum(max(0, probe.answers - 1) for probe in probes),
+        "pings": len(pings),
+        "ping_loss": _rounded(_mean([not ping.replies for ping in pings])),
+    }
+
+
+def _by_interval(items: Sequence[Sent], samples: Sequence[Sample], start: float) -> list[list[Sent]]:
+    borders = [start + sample.time for sample in samples[1:-1]]
+    groups: list[list[Sent]] = [[] for _ in samples[1:]]
+    for item in items:
+        groups[bisect.bisect(borders, item.sent)].append(item)
+    return groups
+
+
+def _mean(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 5)
