@@ -174,7 +174,7 @@ def _refuse_halves(nodes: Records, name: str, axis: np.ndarray, other_name: str,
 def _point_out_oddities(nodes: Records, ids: Sequence[str], axes: Axes, reading: Reading) -> None:
     if "lat" not in axes:
         points = np.column_stack(list(axes.values()))
-        centre, reach = _bulk(points)
+        centre, reach = bulk(points)
         far = np.linalg.norm(points - centre, axis=1) > reach
     else:
         lat, lon = axes["lat"], axes["lon"]
@@ -185,7 +185,7 @@ def _point_out_oddities(nodes: Records, ids: Sequence[str], axes: Axes, reading:
                 f"{nodes.file}: the nodes are near a pole; are latitude and longitude swapped?"
             )
         points = unit_vectors(np.column_stack([np.where(null, np.nan, lat), lon]))
-        centre, reach = _bulk(points)
+        centre, reach = bulk(points)
         far = np.linalg.norm(points - centre, axis=1) > reach
         swapped = far & (np.linalg.norm(unit_vectors(np.column_stack([lon, lat])) - centre, axis=1) <= reach)
         _warn(reading, nodes, ids, swapped, "whose latitude and longitude look swapped")
@@ -193,7 +193,7 @@ def _point_out_oddities(nodes: Records, ids: Sequence[str], axes: Axes, reading:
     _warn(reading, nodes, ids, far, "far from all the rest")
 
 
-def _bulk(points: np.ndarray) -> tuple[np.ndarray, float]:
+def bulk(points: np.ndarray) -> tuple[np.ndarray, float]:
     """The middle of the nodes, and the distance from it beyond which one is an outlier."""
     known = points[~np.isnan(points[:, 0])]
     if len(known) < 4:

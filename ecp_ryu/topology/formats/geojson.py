@@ -44,6 +44,11 @@ def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
         reading.warnings.append(
             f"{file}: {counted(others, 'feature')} left out: not points, nor lines with source and target"
         )
+    unnamed = [number for number, site in enumerate(sites) if site.get("id") is None]
+    if 0 < len(unnamed) < len(sites):
+        reading.warnings.append(f"{file}: {counted(len(unnamed), 'point')} without an id named 'point N'")
+        for number in unnamed:
+            sites[number]["id"] = f"point {number}"
     nodes = Records.from_dicts(file, "node", sites)
     system = str(member(member(content, "crs"), "properties").get("name", "CRS84"))
     if system.endswith(_GEOGRAPHIC_SYSTEMS):

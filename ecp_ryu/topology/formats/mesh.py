@@ -6,6 +6,7 @@ from typing import Any
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.topology import values
+from ecp_ryu.topology.columns import guesses
 from ecp_ryu.topology.formats.json_text import member, objects
 from ecp_ryu.topology.formats.node_link import flat_records
 from ecp_ryu.topology.reading import Reading, counted, some
@@ -25,6 +26,7 @@ def parse_netjson(file: str, content: dict[str, Any], reading: Reading) -> Docum
             raise InputError(f"{file}: this collection holds {counted(len(graphs), 'graph')}; one is needed")
         content = graphs[0]
     rows = objects(file, content, "nodes")
+    _drop_impossible_locations(file, rows, "id", reading)
     nodes = flat_records(file, "node", rows)
     nodes.roles.update(id="id", weight="weight")
     links = flat_records(file, "link", objects(file, content, "links"))
@@ -59,15 +61,7 @@ def parse_meshviewer(file: str, content: dict[str, Any], reading: Reading) -> Do
         content = {**content, "nodes": list(content["nodes"].values())}
     rows = [flattened(row, ("nodeinfo",)) for row in objects(file, content, "nodes")]
     rows = _without_repeats(file, rows, reading)
-    impossible = [row for row in rows if member(row, "location") and not _on_earth(row["location"])]
-    if impossible:
-        # Owners type these in by hand, and whoever downloads the snapshot cannot mend them.
-        reading.warnings.append(
-            f"{file}: the location of {counted(len(impossible), 'node')} is incomplete or not on Earth, "
-            f"and is not used: {some(row.get('node_id') for row in impossible)}"
-        )
-    for row in impossible:
-        del row["location"]
+    _drop_impossible_locations(file, rows, "node_id", reading)
     if offline := sum(row.get("is_online") is False for row in rows):
         reading.assumed.append(f"{counted(offline, 'offline node')} kept")
     rows = [flattened(row, ("location",)) for row in rows]
@@ -89,8 +83,23 @@ def _without_repeats(file: str, rows: list[dict[str, Any]], reading: Reading) ->
     return list(first.values())
 
 
+def _drop_impossible_locations(file: str, rows: list[dict[str, Any]], key: str, reading: Reading) -> None:
+    """Owners type these in, and whoever downloads the snapshot cannot mend them."""
+    located = [row for row in rows if member(row, "location")]
+    impossible = [row for row in located if not _on_earth(row["location"])]
+    if impossible and len(impossible) * 2 <= len(located):  # more would be swapped axes, or a floor plan
+        reading.warnings.append(
+            f"{file}: the location of {counted(len(impossible), 'node')} is incomplete or not on Earth, "
+            f"and is not used: {some(row.get(key) for row in impossible)}"
+        )
+        for row in impossible:
+            del row["location"]
+
+
 def _on_earth(location: dict[str, Any]) -> bool:
-    lat, lon = location.get("latitude"), location.get("longitude")
+    lat, lon = (
+        next((location[name] for name in guesses(list(location), axis)), None) for axis in ("lat", "lon")
+    )
     try:
         return lat is lon is None or (abs(values.number(lat)) <= 90 and abs(values.number(lon)) <= 180)
     except ValueError:

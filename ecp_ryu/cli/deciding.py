@@ -1,0 +1,88 @@
+"""The steps that `ecp place` and `ecp sweep` share: options, checks before solving, and output."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
+
+from ecp_ryu.cli.common import add_json_option, add_solver_options, print_json, solver_options
+from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read
+from ecp_ryu.errors import import_extra
+from ecp_ryu.report.saving import check_output
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from ecp_ryu.planning import Placement
+    from ecp_ryu.planning.comparison import Comparison
+
+
+def add_deciding_options(parser: argparse.ArgumentParser, plot: str, export: str) -> None:
+    parser.add_argument("file", metavar="FILE", help=TOPOLOGY_HELP)
+    parser.add_argument("--plot", metavar="IMAGE", help=f"draw {plot} as .png, .svg or .pdf")
+    parser.add_argument(
+        "--export", metavar="FILE", action="append", default=[], help=f"{export} (repeatable)"
+    )
+    parser.add_argument(
+        "--failures", action="store_true", help="try every single failure however large the network"
+    )
+    add_json_option(parser)
+    add_solver_options(parser)
+    add_reading_options(parser)
+
+
+def prepare(args: argparse.Namespace, export_suffixes: Collection[str]) -> tuple[nx.Graph, dict[str, Any]]:
+    """The graph and the solver's options. Whatever can be refused before solving is refused here."""
+    from ecp_ryu.planning.names import find_sites
+    from ecp_ryu.report.exports import check_exportable
+
+    options = solver_options(args)
+    for path in args.export:
+        check_output(path, export_suffixes, (args.file, args.links))
+    if args.plot is not None:
+        check_output(args.plot, (".png", ".svg", ".pdf"), (args.file, args.links))
+        import_extra("matplotlib", "plot")
+    graph = read(args, args.file)
+    for path in args.export:
+        check_exportable(path, graph)
+    if "require" in options:
+        options["require"] = find_sites(graph, options["require"])
+    return graph, options
+
+
+def report_placement(
+    args: argparse.Namespace,
+    graph: nx.Graph,
+    placement: Placement,
+    others: Mapping[str, Comparison],
+    headline: tuple[str, Mapping[str, Any]] = ("", {}),
+) -> None:
+    """Print, export and draw. `headline` is a further result, as text and as JSON keys."""
+    from ecp_ryu.planning.failures import worst_failures
+    from ecp_ryu.planning.figures import Figures
+    from ecp_ryu.report import tables
+    from ecp_ryu.report.exports import export_placement
+
+    figures = Figures(graph, placement)
+    failures = worst_failures(figures, only_if_quick=not args.failures)
+    document = {
+        **placement.to_dict(),
+        **headline[1],
+        "figures": figures.to_dict(),
+        "failures": failures and {kind: failure.to_dict() for kind, failure in failures.items()},
+        **{title: other.to_dict() for title, other in others.items()},
+    }
+    if args.json:
+        print_json(document)
+    else:
+        parts = [headline[0], tables.placement_text(figures), tables.failures_text(figures, failures)]
+        if others:
+            parts.append(tables.comparison_text(figures, others))
+        print("\n\n".join(filter(None, parts)))
+    for path in args.export:
+        export_placement(path, figures, document)
+    if args.plot:
+        from ecp_ryu.report.maps import plot_placement
+
+        plot_placement(args.plot, figures)

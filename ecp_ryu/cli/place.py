@@ -1,0 +1,67 @@
+"""Place controllers on a network, and show each one's load, the delays and the worst single failures."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement
+from ecp_ryu.cli.progress import progress_line
+from ecp_ryu.errors import InputError
+
+if TYPE_CHECKING:
+    from ecp_ryu.planning import Placement
+
+EXAMPLE = """\
+ecp place example:campus --scheme lb --plot campus.png
+ecp place sites.csv --links links.csv --controllers 3 --price Leeds,York,Hull"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_deciding_options(parser, "the network", "write the result as .csv, .geojson, .graphml or .json")
+    parser.add_argument(
+        "--price",
+        metavar="SITES",
+        action="append",
+        help="price your own choice beside ours: ids or names, with commas between (repeatable)",
+    )
+    parser.add_argument("--compare", metavar="FILE", help="compare with a placement saved by --json")
+
+
+def run(args: argparse.Namespace) -> None:
+    from ecp_ryu.planning import place
+    from ecp_ryu.planning.comparison import compare_saved, compare_sites, surviving_sites
+    from ecp_ryu.planning.names import find_sites
+    from ecp_ryu.report.exports import PLACEMENT_SUFFIXES
+
+    saved = None if args.compare is None else _read_placement(args.compare)
+    graph, options = prepare(args, PLACEMENT_SUFFIXES)
+    own_sites = find_sites(graph, args.price or ())
+    if saved:
+        surviving_sites(graph, saved)
+    with progress_line() as progress:
+        placement = place(graph, progress=progress, **options)
+    others = {}
+    if own_sites:
+        others["yours"] = compare_sites(graph, placement, own_sites, options.get("capacity"))
+    if saved:
+        others["saved"] = compare_saved(graph, placement, saved)
+    report_placement(args, graph, placement, others)
+
+
+def _read_placement(path: str) -> Placement:
+    from ecp_ryu.planning import Placement
+    from ecp_ryu.topology.formats.json_text import parse_json
+    from ecp_ryu.topology.text import read_text
+
+    document = parse_json(path, read_text(path).content)
+    try:
+        saved = Placement.from_dict(document)
+        if not all(
+            isinstance(site, str)
+            for site in (*saved.controllers, *saved.assignment.values(), saved.leader or "")
+        ):
+            raise InputError("its sites must be strings")
+    except InputError as error:
+        raise InputError(f"{path} is not a placement saved by --json: {error}") from None
+    return saved

@@ -1,0 +1,77 @@
+"""Where each node is drawn."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from ecp_ryu.planning.figures import Figures, already_warned
+from ecp_ryu.topology.delays_positions import among_neighbours, given_positions
+from ecp_ryu.topology.positions import bulk
+from ecp_ryu.topology.summary import western_edge
+
+_STRESS_LAYOUT_NODES = 300
+_LANDMARKS = 60
+
+
+@dataclass(frozen=True)
+class Layout:
+    points: np.ndarray  # two columns; NaN for a node that cannot be drawn
+    kind: str  # "globe" (longitude, latitude), "plane", or "schematic"
+    estimated: np.ndarray  # nodes put among their neighbours
+    framed: np.ndarray  # nodes that the frame must hold: all but the far outliers
+
+    @property
+    def aspect(self) -> float:
+        """How much longer a unit is upwards than across."""
+        if self.kind != "globe":
+            return 1.0
+        latitudes = self.points[self.framed, 1]
+        return 1 / max(0.1, math.cos(math.radians((latitudes.min() + latitudes.max()) / 2)))
+
+
+def lay_out(figures: Figures, ends: np.ndarray) -> Layout:
+    given = given_positions(figures.graph)
+    if given.missing.all() or ((~given.missing).sum() == 1 and len(ends)):
+        everyone = np.ones(len(given.points), bool)
+        return Layout(_schematic(figures), "schematic", ~everyone, everyone)
+    with already_warned():
+        filled = among_neighbours(given, ends, list(figures.graph))
+    centre, reach = bulk(filled.points)
+    framed = np.linalg.norm(filled.points - centre, axis=1) <= reach
+    points = filled.points[:, :2]
+    if filled.globe:
+        x, y, z = filled.points.T
+        lon, lat = np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(np.clip(z, -1, 1)))
+        west = western_edge(lon[framed]) - 1e-6
+        points = np.column_stack([west + (lon - west) % 360, lat])
+        middle = (west + points[framed, 0].max()) / 2
+        points[points[:, 0] > middle + 180, 0] -= 360
+    return Layout(points, "globe" if filled.globe else "plane", given.missing & ~filled.missing, framed)
+
+
+def _schematic(figures: Figures) -> np.ndarray:
+    """Without positions, nodes go where straight lines best match the delays (landmark scaling)."""
+    graph, size = figures.graph, len(figures.graph)
+    marks = figures.network.candidates if "delays" in graph.graph else np.arange(size)
+    marks = marks[:: 1 + len(marks) // _LANDMARKS]
+    with already_warned():
+        delays = figures.network.space(figures.placement.metric, marks)[0].delays(marks)
+    # A few unanswered or very slow pairs would otherwise squeeze all the rest into a dot.
+    squares = np.minimum(delays, np.quantile(delays, 0.95) or 1) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    vectors, strengths, _ = np.linalg.svd(squares, full_matrices=False)
+    points = np.zeros((size, 2))
+    points[:, : len(strengths)] = (vectors * np.sqrt(strengths))[:, :2]
+    points /= np.abs(points).max() or 1
+    points += np.random.default_rng(0).normal(0, 0.01, points.shape)  # twins have the same delays
+    if not graph.number_of_edges() or size > _STRESS_LAYOUT_NODES:
+        return points
+    hops = dict(nx.all_pairs_shortest_path_length(graph))
+    apart = max(max(row.values()) for row in hops.values()) * 0.7 + 1
+    wanted = {node: {other: hops[node].get(other, apart) for other in graph} for node in graph}
+    return np.array(list(nx.kamada_kawai_layout(graph, dist=wanted, pos=dict(zip(graph, points))).values()))
