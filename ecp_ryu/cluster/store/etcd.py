@@ -237,7 +237,7 @@ class EtcdStore(Store):
         self._writer_revision = records[0].revision if records else 0
         self._accept_head(kv.pairs(head["response_range"]))
         done = {ticket + b"+": True, ticket + b"-": False}.get(records[0].value) if records else None
-        self._discard(_replaced_blobs(outcome) if done else blobs)
+        self._discard(_replaced_blobs(outcome[1:]) if done else blobs)
         self._upkeep.wrote(self._identity, kv.revision_of(reply))
         return done
 
@@ -252,7 +252,7 @@ class EtcdStore(Store):
         ]
         write = {
             "compare": [kv.has_revision(layout.keys + key, revision) for key, revision in expect.items()],
-            "success": [*changes, kv.put(layout.head, self._head), kv.put(self._writer, ticket + b"+")],
+            "success": [*changes, kv.put(self._writer, ticket + b"+")],
             "failure": [kv.put(self._writer, ticket + b"-")],
         }
         report = [kv.get(layout.head), kv.get(self._writer)]
@@ -261,7 +261,8 @@ class EtcdStore(Store):
                 kv.has_value(layout.head, self._head),
                 kv.has_revision(self._writer, self._writer_revision),
             ],
-            "success": [{"request_txn": write}, *report],
+            # The head is set out here because etcd's quota overlooks nested transactions.
+            "success": [kv.put(layout.head, self._head), {"request_txn": write}, *report],
             "failure": report,
         }
 

@@ -5,12 +5,16 @@ from __future__ import annotations
 import json
 import re
 import socket
+import ssl
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from types import ModuleType
 from typing import Any
 
 from ecp_ryu.cluster.store.base import StoreError
@@ -23,6 +27,7 @@ ATTEMPT = 0.4  # seconds that one member gets to answer
 PATIENCE = 1.0  # seconds after which no further attempt starts
 LOGIN = 1.0  # seconds; etcd hashes passwords slowly on purpose
 WATCH_SILENCE = 60.0  # seconds
+WATCH_BACKLOG = 1000  # batches; a reader that has stopped reading must not cost memory without end
 
 # What etcd says, when another member would say the same, and what that means here.
 REFUSALS = {
@@ -51,7 +56,7 @@ class Gateway:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._etcd3gw = import_extra("etcd3gw", "etcd")
+        self._etcd3gw = _import_etcd3gw()
         self._clients = [self._client(member) for member in range(len(settings.endpoints))]
         self._token: str | None = None  # empty where etcd has authentication switched off
         self.member = 0
@@ -149,6 +154,21 @@ class Gateway:
         return f"the store {self._settings.location} {state} ({details})"
 
 
+@cache
+def _import_etcd3gw() -> ModuleType:
+    _mend_green_tls()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it imports eventlet, which announces its own retirement
+        return import_extra("etcd3gw", "etcd")
+
+
+def _mend_green_tls() -> None:
+    """Under eventlet 0.30, which Ryu pins, setting the oldest TLS version recurses without end."""
+    context: Any = ssl.SSLContext
+    if context.__module__.startswith("eventlet") and "minimum_version" not in vars(context):
+        context.minimum_version = context.__mro__[-2].minimum_version  # that of the C class
+
+
 def _reason(text: str, tls: bool) -> str:
     """The few words that matter in an error of etcd, requests or OpenSSL."""
     if match := re.search(r'"(?:etcdserver|auth): ([^"]{1,100})"', text):
@@ -212,8 +232,7 @@ class Watch:
             *lines, unfinished = (unfinished + data).split(b"\n")
             for line in lines:
                 result = json.loads(line)["result"]
-                # A reader that has stopped reading must not cost memory without end.
-                if result.get("canceled") or len(self.batches) > 1000:
+                if result.get("canceled") or len(self.batches) > WATCH_BACKLOG:
                     return
                 if "events" in result:
                     self.batches.append(result["events"])

@@ -10,7 +10,7 @@ from contextlib import closing
 
 import pytest
 
-from ecp_ryu.cluster.store import Changes, StoreError, open_store
+from ecp_ryu.cluster.store import Changes, StoreError, etcd_gateway, open_store, sqlite
 from ecp_ryu.errors import InputError
 from tests.cluster.store.view import View, error_of, eventually, noise
 from tests.support import wait_for
@@ -136,14 +136,16 @@ def test_another_thread_may_take_over(store):
         assert pool.submit(store.read).result().entries["a"].value == 1
 
 
-def test_a_reader_far_behind_misses_no_deletion(store, other):
+def test_a_reader_far_behind_misses_no_deletion(store, other, monkeypatch):
+    monkeypatch.setattr(etcd_gateway, "WATCH_BACKLOG", 10)
+    beats = 20 if store.location.startswith("etcd:") else sqlite.HISTORY + 20
     store.write({"early": 1, "kept": 1})
     other.reaches({"early": 1, "kept": 1})
     store.write({"early": None})
-    for beat in range(1050):
+    for beat in range(beats):
         eventually(lambda beat=beat: store.write({"beat": beat}))
     assert other.store.write({"kept": 2}, {"kept": other.entries["kept"].revision})
-    assert other.refresh() == {"kept": 2, "beat": 1049}
+    assert other.refresh() == {"kept": 2, "beat": beats - 1}
 
 
 def test_the_first_read_after_a_wipe_is_complete(place, store, other):
@@ -185,7 +187,7 @@ def test_a_newer_format_is_refused(place, store):
 
 GREEN = """
 import sys, eventlet
-eventlet.monkey_patch(thread=sys.argv[2] == "True")
+eventlet.monkey_patch(all=True, thread=sys.argv[2] == "True")
 from ecp_ryu.cluster.store import open_store
 
 def count(name):

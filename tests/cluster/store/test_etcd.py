@@ -1,0 +1,208 @@
+"""What can happen to etcd's members and data."""
+
+import shutil
+import time
+
+import pytest
+
+from ecp_ryu.cluster.store import StoreError, etcd_gateway, open_store
+from ecp_ryu.errors import InputError
+from tests.cluster.store.etcd_cluster import EtcdCluster, key_range
+from tests.cluster.store.view import View, error_of, eventually, noise
+from tests.support import wait_for
+
+
+@pytest.fixture
+def requests_made(monkeypatch):
+    """The path and body of each request of any store."""
+    made = []
+    call = etcd_gateway.Gateway.call
+
+    def record(self, path, body, **options):
+        made.append((path, body))
+        return call(self, path, body, **options)
+
+    monkeypatch.setattr(etcd_gateway.Gateway, "call", record)
+    return made
+
+
+@pytest.mark.parametrize("fault", ["kill", "freeze"])
+@pytest.mark.parametrize("role", ["follower", "leader"])
+def test_losing_the_member_in_use_loses_nothing(etcd, name, opened, fault, role):
+    member = getattr(etcd, role)()
+    store = opened(etcd.location(name, first=member))
+    view = View(opened(etcd.location(name, first=member)))
+    store.write({"kept": 1, "gone": 1})
+    view.reaches({"kept": 1, "gone": 1})
+    getattr(etcd, fault)(member)
+    eventually(lambda: store.write({"new": 1, "gone": None}))
+    view.reaches({"kept": 1, "new": 1})
+    assert view.completes == 1
+
+
+@pytest.mark.parametrize("fault", ["kill", "freeze"])
+def test_without_a_quorum_a_reader_is_told_so(etcd, name, opened, fault):
+    view = View(opened(etcd.location(name)))
+    view.store.write({"a": 1})
+    getattr(etcd, fault)(1, 2)
+    wait_for(lambda: f"127.0.0.1:{etcd.ports[0]}: no leader" in error_of(view.refresh), "the cause")
+    with pytest.raises(StoreError, match="no quorum"):
+        view.store.write({"a": 1})
+    etcd.heal()
+    eventually(lambda: view.store.write({"b": 2}))
+    view.reaches({"a": 1, "b": 2})
+    assert view.completes == 1
+
+
+def test_a_request_that_arrives_late_changes_nothing(etcd, name, opened, requests_made):
+    store = opened(etcd.location(name))
+    assert store.write({"a": "first", "taken": 1})
+    assert not store.write({"a": "refused"}, {"taken": 0})
+    assert store.write({"a": "last", "taken": None})
+    for path, body in requests_made:
+        etcd.post(path, **body)
+    assert View(opened(etcd.location(name))).refresh() == {"a": "last"}
+
+
+def test_a_request_whose_answer_was_lost_still_reports_the_truth(etcd, name, opened, monkeypatch):
+    store = opened(etcd.location(name))
+    call = etcd_gateway.Gateway.call
+    monkeypatch.setattr(etcd_gateway.Gateway, "call", lambda *a, **k: call(*a, **k) and call(*a, **k))
+    assert store.write({"a": noise(300_000)}, {"a": 0})
+    assert not store.write({"a": 2}, {"a": 0})
+    assert View(store).refresh() == {"a": noise(300_000)}
+
+
+def test_changes_come_by_the_watch_and_idle_reads_ask_little(etcd, name, opened, requests_made):
+    view = View(opened(etcd.location(name)))
+    requests_made.clear()
+    start = time.monotonic()
+    for number in range(20):
+        etcd.put(f"/ecp-ryu/{name}/state/key/a", str(number))
+        view.reaches({"a": number})
+    for _ in range(1000):
+        view.refresh()
+    assert len(requests_made) <= 3 + 5 * (time.monotonic() - start)
+
+
+def test_a_compaction_past_the_reader_loses_nothing(etcd, name, opened):
+    member = etcd.follower()
+    view = View(opened(etcd.location(name, first=member)))
+    store = opened(etcd.location(name, first=(member + 1) % 3))
+    store.write({"gone": 1})
+    view.reaches({"gone": 1})
+    store.write({"large": noise(300_000)})
+    store.write({"gone": None})
+    for unwatched in (False, True):
+        if unwatched:
+            etcd.kill(member)
+            store.write({"large": noise(300_000, 1)})
+        for _ in range(2):
+            reply = etcd.post("kv/put", (member + 1) % 3, key=key_range("/other")["key"])
+        etcd.post("kv/compaction", (member + 1) % 3, revision=reply["header"]["revision"], physical=True)
+        view.reaches({"large": noise(300_000, int(unwatched))})
+
+
+def test_names_do_not_share_keys(etcd, name, opened):
+    opened(etcd.location(f"{name}-2")).write({"a": 1})
+    assert View(opened(etcd.location(name))).refresh() == {}
+
+
+def test_foreign_keys_are_refused_untouched(etcd, name):
+    for value in ("theirs", "[]", '{"format": "x"}'):
+        etcd.put(f"/ecp-ryu/{name}/state/head", value)
+        before = etcd.post("kv/range", **key_range(f"/ecp-ryu/{name}/"))["kvs"]
+        with pytest.raises(InputError, match="is not an ecp-ryu store"):
+            open_store(etcd.location(name))
+        assert etcd.post("kv/range", **key_range(f"/ecp-ryu/{name}/"))["kvs"] == before
+
+
+def test_no_chunk_outlives_its_value(etcd, name, opened):
+    def chunks():
+        return len(etcd.keys(f"/ecp-ryu/{name}/blob/"))
+
+    store, other = opened(etcd.location(name)), opened(etcd.location(name))
+    store.write({"a": noise(600_000), "b": noise(600_000, 1)})
+    assert chunks() == 6
+    assert other.write({"a": noise(600_000, 2)})
+    assert not other.write({"a": noise(600_000, 3)}, {"a": 0})
+    assert chunks() == 6
+    other.write({"a": "small", "b": None})
+    assert chunks() == 0
+
+
+def before_commit(monkeypatch, action):
+    """Run `action` once, between the upload of a large value and its transaction."""
+    call = etcd_gateway.Gateway.call
+
+    def intercept(self, path, body, **options):
+        if "compare" in body:
+            monkeypatch.setattr(etcd_gateway.Gateway, "call", call)
+            action()
+        return call(self, path, body, **options)
+
+    monkeypatch.setattr(etcd_gateway.Gateway, "call", intercept)
+
+
+def test_upkeep_clears_history_and_the_chunks_of_a_stalled_writer(etcd, name, opened, monkeypatch):
+    root = f"/ecp-ryu/{name}/"
+    stalled = opened(etcd.location(name))
+    stalled.write({"kept": noise(300_000)})
+    kept = etcd.keys(f"{root}blob/")
+    old = stalled.read().entries["kept"].revision
+    monkeypatch.setenv("ECP_ETCD_HISTORY", "0.3")
+    beating = opened(etcd.location(name))
+
+    def is_swept():
+        beating.write({"beat": 1})
+        return etcd.keys(f"{root}blob/") == kept and len(etcd.keys(f"{root}writer/")) == 1
+
+    def is_compacted():
+        try:
+            return not etcd.post("kv/range", **key_range(root), revision=old, count_only=True)
+        except AssertionError as error:
+            return "compacted" in str(error)
+
+    before_commit(monkeypatch, lambda: wait_for(is_swept, "the sweep"))
+    assert stalled.write({"late": noise(300_000, 1)})
+    wait_for(is_compacted, "the compaction")
+    values = View(opened(etcd.location(name))).refresh()
+    assert values == {"kept": noise(300_000), "late": noise(300_000, 1), "beat": 1}
+
+
+def test_a_restored_or_new_cluster_on_the_same_ports_is_noticed(opened):
+    with EtcdCluster(1, options=["--heartbeat-interval=10", "--election-timeout=100"]) as etcd:
+        store, view = opened(etcd.location("x")), View(opened(etcd.location("x")))
+        late = View(opened(etcd.location("x")))
+        store.write({"a": "saved"})
+        etcd.kill(0)
+        assert "connection refused" in error_of(view.refresh)
+        shutil.copytree(etcd.data(0), etcd.folder / "backup")
+        etcd.heal()
+        store.write({"a": "later", "b": 1})
+        view.reaches({"a": "later", "b": 1})
+        late.reaches({"a": "later", "b": 1})
+
+        etcd.kill(0)
+        shutil.rmtree(etcd.data(0))
+        (etcd.folder / "backup").rename(etcd.data(0))
+        etcd.heal()
+        view.reaches({"a": "saved"})
+        for number in range(5):
+            store.write({"c": number})
+        late.reaches({"a": "saved", "c": 4})
+        assert (view.completes, late.completes) == (2, 2)
+
+        etcd.wipe()
+        store.write({"new": 1})
+        view.reaches({"new": 1})
+        assert view.completes == 3
+
+
+def test_a_full_etcd_says_so_and_can_still_be_read(opened):
+    options = ["--quota-backend-bytes=300000", "--heartbeat-interval=10", "--election-timeout=100"]
+    with EtcdCluster(1, options=options) as etcd:
+        store = opened(etcd.location("x"))
+        store.write({"a": 1})
+        assert "is full" in error_of(lambda: store.write({"b": noise(100_000)}))
+        assert View(opened(etcd.location("x"))).refresh()["a"] == 1
