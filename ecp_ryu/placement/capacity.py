@@ -1,25 +1,97 @@
-"""Assignment under a capacity."""
+"""Whole nodes on sites of limited capacity: the generalised assignment problem."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+
+from ecp_ryu.placement.highs import solve_integers
+from ecp_ryu.placement.problem import TIE
+from ecp_ryu.placement.transport import estimate_prices, transport, usable_capacity
+
+# HiGHS works to absolute tolerances near 1e-6, so costs and loads are scaled well above them.
+_SCALE = 1e4
+_FIRST_CHOICES = 300
+_BRANCHES = 200
 
 
 def best_assignment(
     costs: np.ndarray, weights: np.ndarray, capacity: float, favoured: np.ndarray
 ) -> np.ndarray | None:
-    from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import eye, kron
+    """A column of `costs` (node, site) for each node, or None if none was found. Infinite costs are barred.
 
-    size, count = costs.shape
-    usable = np.isfinite(costs)
-    result = milp(
-        (np.where(usable, costs, 0) * (weights[:, None] + 1e-6)).ravel(),
-        integrality=1,
-        bounds=Bounds(0, usable.ravel()),
-        constraints=[
-            LinearConstraint(kron(eye(size), np.ones((1, count))), 1, 1),
-            LinearConstraint(kron(weights[None], eye(count)), 0, capacity),
-        ],
+    It is optimal for equal weights. For others it rounds the split optimum by a short search.
+    """
+    capacity, usable = usable_capacity(weights, capacity), np.isfinite(costs)
+    if weights.sum() > costs.shape[1] * capacity * (1 + TIE):
+        return None
+    weights = np.round(weights / capacity, 14)
+    scaled = np.round(costs / (costs[usable].max() or 1), 12)
+    wishing = np.flatnonzero(favoured >= 0)
+    scaled[wishing, favoured[wishing]] -= 1e-10
+    by_site = np.where(usable, scaled, 2 * costs.shape[1] + 2).T.copy()
+    flows, prices = transport(by_site, weights, 1, _first_prices(by_site, weights))
+    if flows[~usable.T].sum() > TIE:
+        return None
+    chosen = np.where(weights > 1e-10, flows.argmax(axis=0), by_site.argmin(axis=0))
+    if _fits(chosen, weights):
+        return chosen
+
+    # Only choices that cost little at the prices can be part of a good answer.
+    regret = scaled + prices
+    regret = (regret - regret.min(axis=1, keepdims=True)) * weights[:, None].clip(1e-300)
+    regret[np.arange(len(chosen)), chosen] = -1
+    regret[(weights == 0)[:, None] & (regret >= 0)] = np.inf
+    ranked = np.argsort(regret, axis=None, kind="stable")[: np.isfinite(regret).sum()]
+    choices = _FIRST_CHOICES + 4 * costs.shape[1]
+    while True:
+        allowed = np.zeros(costs.shape, bool)
+        allowed.flat[ranked[: len(weights) + choices]] = True
+        found, _ = solve_assignment(
+            np.where(allowed, scaled, np.inf), weights, node_limit=_BRANCHES, mip_rel_gap=2e-4
+        )
+        if found is not None or len(weights) + choices >= len(ranked):
+            return found
+        choices *= 4
+
+
+def solve_assignment(
+    costs: np.ndarray, weights: np.ndarray, **options: Any
+) -> tuple[np.ndarray | None, float]:
+    """By HiGHS, for a capacity of 1: the best assignment found, and a lower bound on the cost of any."""
+    from scipy.sparse import csr_matrix
+
+    chosen, usable = costs.argmin(axis=1), np.isfinite(costs)
+    floor = costs.min(axis=1)
+    least = float((weights * floor).sum())
+    if _fits(chosen, weights):
+        return chosen, least
+    is_open = (usable.sum(axis=1) > 1) & (weights > 0)
+    if not is_open.any():
+        return None, np.inf
+    node, site = np.nonzero(usable & is_open[:, None])
+    room = 1 + TIE / 2 - np.bincount(chosen, weights * ~is_open, costs.shape[1])
+    extra, variables = (costs[node, site] - floor[node]) * weights[node], np.arange(len(node))
+    unit = (extra.max() or 1) / _SCALE
+    served = csr_matrix((np.ones(len(node)), (np.cumsum(is_open)[node] - 1, variables)))
+    loads = csr_matrix((weights[node] * _SCALE, (site, variables)), (len(room), len(node)))
+    taken, bound = solve_integers(
+        extra / unit, (0, 1), [(served, 1, 1), (loads, -np.inf, room * _SCALE)], **options
     )
-    return None if result.x is None else result.x.reshape(size, count).argmax(axis=1)
+    if taken is not None:
+        chosen[node[taken > 0]] = site[taken > 0]
+    return chosen if _fits(chosen, weights) else None, least + bound * unit
+
+
+def _fits(chosen: np.ndarray, weights: np.ndarray) -> bool:
+    return bool(np.bincount(chosen, weights).max() <= 1 + TIE)
+
+
+def _first_prices(costs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Nearly right prices; for many nodes, from the exact ones of a sample."""
+    prices = np.zeros(len(costs))
+    if len(weights) > 500 * len(costs) and weights[::7].any():
+        sample, shares = costs[:, ::7], weights[::7] * (weights.sum() / weights[::7].sum())
+        prices = transport(sample, shares, 1, _first_prices(sample, shares))[1]
+    return estimate_prices(costs[None], weights, 1, prices[None], 10)[1][0]

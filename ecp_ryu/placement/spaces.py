@@ -35,7 +35,10 @@ class Points(Space):
         self.size = len(points)
 
     def delays(self, sites: np.ndarray, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
-        table = squared_distances(self.points[nodes], self.points[sites])
+        return self.delays_from(self.points[nodes], sites)
+
+    def delays_from(self, points: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        table = squared_distances(points, self.points[sites])
         if self.globe:
             table = great_circle_km(np.sqrt(table, out=table))
             return np.square(table, out=table) if self.squared else table

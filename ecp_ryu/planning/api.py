@@ -12,6 +12,7 @@ from ecp_ryu.options import SolverOptions
 from ecp_ryu.placement.pricing import price_sites
 from ecp_ryu.placement.problem import Infeasible, Problem, Progress, Solution
 from ecp_ryu.placement.solve import solve
+from ecp_ryu.placement.warm import Previous
 from ecp_ryu.planning.limits import controllers_needed, count_range, reachable_sites, required_sites
 from ecp_ryu.planning.network import Network
 from ecp_ryu.planning.result import Cost, Placement
@@ -54,8 +55,9 @@ def place(
         settings.capacity,
         limited,
     )
-    previous = None if start is None else _masters(network, start.assignment)
-    return _named(network, problem, metric, solve(problem, previous))
+    previous = None if start is None else _previous(network, problem, metric, start)
+    solution = solve(problem, settings, previous, progress or (lambda stage, fraction: None))
+    return _named(network, problem, metric, solution)
 
 
 def price(
@@ -114,7 +116,7 @@ def assigned_delays(graph: Any, placement: Placement) -> np.ndarray:
     network = Network(graph)
     masters = _masters(network, placement.assignment)
     if (masters < 0).any():
-        raise InputError(f"the placement gives node {network.nodes[masters.argmin()]!r} no controller")
+        raise InputError(f"the placement gives node {network.nodes[int(masters.argmin())]!r} no controller")
     order = np.argsort(masters, kind="stable")
     sites, firsts = np.unique(masters[order], return_index=True)
     space, _ = network.space(placement.metric, sites)
@@ -122,6 +124,13 @@ def assigned_delays(graph: Any, placement: Placement) -> np.ndarray:
     for site, nodes in zip(sites[:, None], np.split(order, firsts[1:])):
         own[nodes] = space.delays(site, nodes)[:, 0]
     return own
+
+
+def _previous(network: Network, problem: Problem, metric: str, start: Placement) -> Previous:
+    sites = np.intersect1d(network.find(start.controllers), problem.candidates)
+    alike = (start.scheme, start.gamma, start.metric) == (problem.scheme, problem.gamma, metric)
+    comparable = alike and len(sites) == len(start.controllers) > 0
+    return Previous(sites, _masters(network, start.assignment), start.cost.total if comparable else None)
 
 
 def _masters(network: Network, assignment: Mapping[Any, Any]) -> np.ndarray:

@@ -44,7 +44,7 @@ def controllers_needed(network: Network, capacity: float | None, most: int) -> i
         return 1
     room = capacity * (1 + TIE)
     if weights.max() > room:
-        node = network.nodes[weights.argmax()]
+        node = network.nodes[int(weights.argmax())]
         raise Infeasible(
             f"node {node!r} has weight {weights.max():.10g}, above the capacity of {capacity:.10g}"
         )

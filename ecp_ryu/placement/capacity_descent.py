@@ -1,0 +1,131 @@
+"""Local moves under a capacity. A set costs what its best split assignment costs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ecp_ryu.placement.descent import Descent, Sites, Start, combined_moves, forbid_moves
+from ecp_ryu.placement.moves import leader_costs, move_costs
+from ecp_ryu.placement.table import NOISE, CostTable
+from ecp_ryu.placement.transport import estimate_prices, transport
+
+# Entries of (set, site, node) that one step may spend on quick bounds.
+_SCREENED = 200_000
+_PRICED_PER_STEP = 5
+
+
+class CapacityDescent(Descent):
+    """`costs` holds every set that was priced: each figure is a lower bound for whole nodes."""
+
+    def __init__(self, table: CostTable, capacity: float) -> None:
+        super().__init__(table)
+        self.costs: dict[Sites, float] = {}
+        self._prices: dict[Sites, np.ndarray] = {}
+        self._shares = np.round(table.demand / table.demand.sum(), 14)
+        self._room = round(capacity / table.demand.sum(), 14)
+        # Rows with no demand take no room, but pay if they can reach no site.
+        self._idle = np.flatnonzero((self._shares == 0) & (table.weights > 0))
+
+    def _advance(self, walkers: list[Start]) -> list[Start]:
+        moved = []
+        for walker in walkers:
+            if better := self._better(walker):
+                moved.append(walker._replace(sites=better))
+            elif walker.held:
+                moved.append(Start(walker.sites))
+            else:
+                self.optima[walker.sites] = self.costs[walker.sites]
+        return moved
+
+    def _better(self, walker: Start) -> Sites | None:
+        table = self.table
+        flows = self._solve(walker.sites, self._prices.get(walker.sites))
+        target, best = self.costs[walker.sites] * (1 - NOISE), None
+        hopeful = []
+        neighbours = self._neighbours(walker, flows)
+        counts = table.counts(neighbours)
+        for count in sorted(set(counts.tolist())):
+            if table.fewest <= count <= table.most:
+                hopeful += self._bounded(walker.sites, neighbours[counts == count, :count], target)
+        priced = 0
+        for bound, sites, prices in sorted(hopeful, key=lambda entry: entry[:2]):
+            if bound >= target or priced == (2 if best else _PRICED_PER_STEP):
+                break
+            if sites not in self.costs:
+                self._solve(sites, prices)
+                priced += 1
+            if self.costs[sites] < target:
+                target, best = self.costs[sites], sites
+        return best
+
+    def _serving(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        costs, besides = self.table.serving(batch)
+        besides += (costs[:, :, self._idle].min(axis=1) * self.table.weights[self._idle]).sum(axis=1)
+        return costs.astype(float), besides
+
+    def _solve(self, sites: Sites, prices: np.ndarray | None) -> np.ndarray:
+        costs, besides = self._serving(np.array([sites]))
+        if prices is None:
+            prices = estimate_prices(costs, self._shares, self._room, np.zeros((1, len(sites))), 8)[1][0]
+        flows, self._prices[sites] = transport(costs[0], self._shares, self._room, prices)
+        self.costs[sites] = float((flows * costs[0]).sum() + besides[0])
+        return flows
+
+    def _neighbours(self, walker: Start, flows: np.ndarray) -> np.ndarray:
+        """The moves that look best if nodes stay with their slots, and if they choose at today's prices."""
+        table, count = self.table, len(walker.sites)
+        batch, prices = np.array([(*walker.sites, table.empty)]), np.append(self._prices[walker.sites], 0)
+        refund = self._room * prices.sum()
+        free = move_costs(table, batch, prices[None]) - refund
+        tied = np.full(free.shape, np.inf)
+        tied[0, :-1, :-1] = self._moved_with_nodes(batch, flows)
+        cost = np.array([self.costs[walker.sites]])
+        each = max(1, min(table.empty, _SCREENED // (2 * count * flows.size)))
+        found = []
+        for after in (tied, free):
+            forbid_moves(table, after, batch, [walker])
+            found += list(combined_moves(table, batch, after, cost)[0])
+            columns = np.argsort(after[0], axis=1, kind="stable")[:, :each]
+            columns = np.column_stack([columns, np.full(count + 1, table.empty)])
+            slots = np.broadcast_to(np.arange(count + 1)[:, None], columns.shape)
+            figures = after[0, slots, columns].ravel()
+            moves = np.argsort(figures, kind="stable")[
+                : min(np.isfinite(figures).sum(), 4 + _SCREENED // flows.size)
+            ]
+            sets = np.repeat(batch, len(moves), axis=0)
+            sets[np.arange(len(moves)), slots.ravel()[moves]] = columns.ravel()[moves]
+            found += list(np.sort(sets, axis=1))
+        width = max(map(len, found))
+        return np.array(
+            list(dict.fromkeys((*sites.tolist(), *[table.empty] * (width - len(sites))) for sites in found))
+        )
+
+    def _moved_with_nodes(self, batch: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        """The cost with each column in each slot, if every node keeps its slot."""
+        table, sites = self.table, batch[0, :-1]
+        after = flows @ table.delays[:, :-1]
+        if table.leaderless:
+            loads, to_new, from_new = (
+                flows.sum(axis=1)[:, None],
+                table.sync[sites, :-1],
+                table.sync_back[sites, :-1],
+            )
+            after += loads * (from_new.sum(axis=0) - from_new - to_new) + (loads * to_new).sum(axis=0)
+        elif table.led:
+            after += leader_costs(table, batch)[0, :-1, :-1]
+        return after - after[np.arange(len(sites)), sites, None] + self.costs[tuple(sites.tolist())]
+
+    def _bounded(self, now: Sites, batch: np.ndarray, target: float) -> list[tuple[float, Sites, np.ndarray]]:
+        """The sets that quick lower bounds do not rule out, each with its bound and prices."""
+        costs, besides = self._serving(batch)
+        prices = self._prices[now][self.table.between[list(now)].argmin(axis=0)][batch]
+        bounds = np.zeros(len(batch))
+        for rounds, keep in ((0, 48), (2, 16), (6, 16)):
+            if len(batch):
+                bounds, prices = estimate_prices(costs, self._shares, self._room, prices, rounds)
+                bounds += besides
+                best = np.argsort(bounds, kind="stable")[: min(keep, (bounds < target).sum())]
+                batch, costs, besides, prices, bounds = (
+                    part[best] for part in (batch, costs, besides, prices, bounds)
+                )
+        return list(zip(bounds.tolist(), map(tuple, batch.tolist()), prices))

@@ -1,0 +1,98 @@
+"""A problem, or a part of one, as dense arrays on which many sets of sites are priced at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ecp_ryu.placement.problem import Problem
+from ecp_ryu.placement.spaces import BLOCK
+
+# The delay to the empty slot. It is finite so that a weight of 0 cancels it.
+FAR = 1e30
+# Costs on a table are in single precision, so they are equal within this.
+NOISE = 1e-6
+
+
+class CostTable:
+    """Rows are nodes or groups of nodes; columns are the candidates in `sites`, and one `empty` slot.
+
+    A batch of site sets is an integer array with one set of columns a row, sorted, padded with `empty`.
+    Everything is scaled and rounded to single precision, so that the search sees the same bits, and
+    breaks ties the same way, in any unit of length.
+    """
+
+    def __init__(self, problem: Problem, sites: np.ndarray, delays: np.ndarray, weights: np.ndarray) -> None:
+        self.problem, self.sites, self.empty = problem, sites, len(sites)
+        self.fewest, self.most = problem.fewest, min(problem.most, len(sites))
+        self.gamma = min(problem.gamma, 1e9)
+        self.leaderless = problem.scheme == "ll" and self.gamma > 0
+        self.led = problem.scheme == "lb" and self.gamma > 0
+        self.required = np.zeros(len(sites) + 1, bool)
+        self.required[np.searchsorted(sites, problem.required)] = True
+
+        weights = weights if weights.any() else np.ones(len(weights))
+        between = problem.space.between(sites)
+        length = max(delays.max(), between.max()) or 1.0
+        self.unit = length * weights.sum()
+        self.demand = weights
+        dtype = np.float64 if problem.reachable or self.gamma > 10 else np.float32
+        self.weights = (weights / weights.sum()).astype(np.float32).astype(dtype)
+        self.delays = np.full((len(weights), len(sites) + 1), FAR, dtype)
+        self.delays[:, :-1] = (delays / length).astype(np.float32)
+        self.between = np.zeros((len(sites) + 1,) * 2, dtype)
+        self.between[:-1, :-1] = (between / length).astype(np.float32)
+        self.sync = self.between * dtype(self.gamma)
+        self.sync_back = np.ascontiguousarray(self.sync.T)
+        # No placement that serves every node costs this much.
+        self.ceiling = 2 * (1 + self.gamma * self.most)
+        if problem.reachable:
+            self._bar(np.fromiter(problem.reachable, int))
+        self.by_site = np.ascontiguousarray(self.delays.T)
+
+    @classmethod
+    def of(cls, problem: Problem, sites: np.ndarray) -> CostTable:
+        return cls(problem, sites, problem.space.delays(sites), problem.weights)
+
+    def _bar(self, rows: np.ndarray) -> None:
+        """Make a site that a node cannot reach cost more than any placement, even at a weight of 0."""
+        self.weights[rows] = np.maximum(self.weights[rows], 1e-10)
+        node, column = np.nonzero(self.problem.barred(self.sites))
+        self.delays[rows[node], column] = self.ceiling / self.weights[rows[node]]
+
+    def pack(self, sets: Iterable[Sequence[int] | np.ndarray]) -> np.ndarray:
+        sets = list(sets)
+        batch = np.full((len(sets), max(map(len, sets))), self.empty)
+        for row, columns in zip(batch, sets):
+            row[: len(columns)] = columns
+        batch.sort(axis=1)
+        return batch
+
+    def counts(self, batch: np.ndarray) -> np.ndarray:
+        return (batch != self.empty).sum(axis=-1)
+
+    def among(self, batch: np.ndarray) -> np.ndarray:
+        """The priced delay from each site of a set to each other one."""
+        return self.sync[batch[:, :, None], batch[:, None, :]]
+
+    def serving(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What a unit of weight pays at each site (set, slot, row), and what each set pays besides."""
+        costs, besides = self.by_site[batch], np.zeros(len(batch))
+        if self.leaderless:
+            costs += self.among(batch).sum(axis=2)[:, :, None]
+        elif self.led:
+            inward = self.among(batch).sum(axis=1, dtype=float)
+            besides = np.where(batch == self.empty, FAR, inward).min(axis=1)
+        return costs, besides
+
+    def totals(self, batch: np.ndarray) -> np.ndarray:
+        """The cost of each set, without regard to capacity."""
+        step = max(1, BLOCK // (batch.shape[1] * len(self.weights)))
+        totals = np.empty(len(batch))
+        for first in range(0, len(batch), step):
+            costs, besides = self.serving(batch[first : first + step])
+            totals[first : first + step] = (costs.min(axis=1) * self.weights).sum(
+                axis=1, dtype=float
+            ) + besides
+        return totals
