@@ -9,11 +9,9 @@ import ssl
 import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -154,12 +152,16 @@ class Gateway:
         return f"the store {self._settings.location} {state} ({details})"
 
 
-@cache
 def _import_etcd3gw() -> ModuleType:
-    _mend_green_tls()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it imports eventlet, which announces its own retirement
+    if sys.modules.get("eventlet") or "etcd3gw" in sys.modules:
+        _mend_green_tls()
         return import_extra("etcd3gw", "etcd")
+    # It loads eventlet if it can, which is slow, warns, and leaves the calling thread impossible to join.
+    sys.modules["eventlet"] = None  # type: ignore[assignment]
+    try:
+        return import_extra("etcd3gw", "etcd")
+    finally:
+        sys.modules.pop("eventlet", None)
 
 
 def _mend_green_tls() -> None:

@@ -41,9 +41,9 @@ def free_ports(count):
 
 
 class EtcdCluster:
-    """Use as a context manager."""
+    """Use as a context manager. Clients can also reach every member at the loopback addresses `aliases`."""
 
-    def __init__(self, size=3, *, tls=False, options=()):
+    def __init__(self, size=3, *, tls=False, aliases=(), options=()):
         assert shutil.which("etcd"), "etcd is not installed (Debian: apt install etcd-server)"
         self.folder = Path(tempfile.mkdtemp(prefix="ecp-etcd-"))
         self.members = range(size)
@@ -52,6 +52,7 @@ class EtcdCluster:
         self.environment = make_certificates(self.folder) if tls else {}
         self.token = None
         self._scheme = "https" if tls else "http"
+        self._hosts = ["127.0.0.1", *aliases]
         self._options = list(options)
         self._processes = {}
 
@@ -162,11 +163,12 @@ class EtcdCluster:
 
     def _start(self, member):
         peers = [f"http://127.0.0.1:{port}" for port in self.peer_ports]
+        urls = [f"{self._scheme}://{host}:{self.ports[member]}" for host in self._hosts]
         command = [
             "etcd",
             f"--name=m{member}",
             f"--data-dir={self.data(member)}",
-            f"--listen-client-urls={self._url(member)}",
+            f"--listen-client-urls={','.join(urls)}",
             f"--advertise-client-urls={self._url(member)}",
             f"--listen-peer-urls={peers[member]}",
             f"--initial-advertise-peer-urls={peers[member]}",

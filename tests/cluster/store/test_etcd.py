@@ -1,6 +1,8 @@
 """What can happen to etcd's members and data."""
 
 import shutil
+import subprocess
+import sys
 import time
 
 import pytest
@@ -101,6 +103,20 @@ def test_a_compaction_past_the_reader_loses_nothing(etcd, name, opened):
             reply = etcd.post("kv/put", (member + 1) % 3, key=key_range("/other")["key"])
         etcd.post("kv/compaction", (member + 1) % 3, revision=reply["header"]["revision"], physical=True)
         view.reaches({"large": noise(300_000, int(unwatched))})
+
+
+def test_a_thread_may_be_the_first_to_open_a_store(etcd, name):
+    code = """
+import sys, threading
+from ecp_ryu.cluster.store import open_store
+thread = threading.Thread(target=open_store, args=sys.argv[1:])
+thread.start()
+thread.join()
+"""
+    result = subprocess.run(
+        [sys.executable, "-c", code, etcd.location(name)], capture_output=True, timeout=30
+    )
+    assert (result.returncode, result.stderr) == (0, b"")
 
 
 def test_names_do_not_share_keys(etcd, name, opened):
