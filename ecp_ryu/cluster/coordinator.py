@@ -42,7 +42,15 @@ class Coordinator:
     When `job` is set, take it, run `decision.decide` on it elsewhere, and pass the result to `solved`.
     """
 
-    def __init__(self, site: str, run: str, view: View, wall_clock: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        site: str,
+        run: str,
+        view: View,
+        wall_clock: Callable[[], float],
+        patience: float = PATIENCE_SECONDS,
+    ) -> None:
+        self._patience = patience
         self._identity = {"site": site, "run": run}
         self._view = view
         self._wall_clock = wall_clock
@@ -103,7 +111,7 @@ class Coordinator:
 
     def _at_rest(self, now: float) -> bool:
         """Whether a new placement would interrupt no handover."""
-        return self._carried_out or self._age(now) > PATIENCE_SECONDS
+        return self._carried_out or self._age(now) > self._patience
 
     def _age(self, now: float) -> float:
         return 0.0 if self._published_at is None else now - self._published_at

@@ -61,7 +61,7 @@ def _decide(job: Mapping[str, Any]) -> dict[str, Any]:
         job["forced"]
         or current is None
         or former["nodes"] != nodes
-        or former["plan"]["metric"] != best.metric
+        or former.get("plan", {}).get("metric", best.metric) != best.metric
         or set(_broken_limits(graph, current, options)) != set(_broken_limits(graph, best, options))
         or current.cost.total - best.cost.total > _least_gain(graph, current, margin)
     )

@@ -44,7 +44,8 @@ def live_graph(network: Mapping[str, Any], metric: str) -> tuple[nx.Graph, str]:
     graph = nx.Graph()
     # In the file's order, so that ties fall as they do for `ecp place`.
     for node in (*described, *sorted((switches | sites) - described.keys())):
-        if node in switches or node in sites:
+        # A transit node carries paths but takes no master, as an ONOS device that no site is connected to.
+        if node in switches or node in sites or described[node].get("transit"):
             graph.add_node(node, **described.get(node, {}), candidate=node in sites)
             if node not in switches:
                 graph.nodes[node]["weight"] = 0

@@ -117,7 +117,10 @@ def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator
     old, new = before["positions"], after["positions"]
     yield from listing("node", (node for node in {*old, *new} if old.get(node) != new.get(node)), "moved")
     if before["topology"] != after["topology"]:
-        yield "topology file changed"
+        if "onos" not in (after["topology"] or {}):
+            yield "topology file changed"
+        elif before["links"] == after["links"] and before["nodes"] == after["nodes"]:
+            yield "positions or latencies changed"
     if before["sites"] == after["sites"] and before["nodes"] == after["nodes"]:
         if before["choices"] != after["choices"]:
             yield "control connections changed"

@@ -35,6 +35,8 @@ def claim_site(store: Store, site: str, setup: Mapping[str, Any]) -> View:
     """
     view = View()
     view.apply(store.read())
+    if view.get("onos"):
+        raise InputError(f"the store {store.location} belongs to 'ecp onos'; name another with --store")
     stale = view.write_if_unchanged(
         {key: None for key in SETUP_KEYS if view.get(key) and key not in setup}, *SETUP_KEYS
     )

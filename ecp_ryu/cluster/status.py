@@ -81,11 +81,12 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
         },
         "solve_seconds": evaluation.get("solve_seconds"),
         "problems": list(_problems(view, roster, nodes)),
-        "warnings": [*evaluation.get("warnings", ()), *_doubts(view, roster, nodes)],
+        "warnings": [*view.get("warnings", ()), *evaluation.get("warnings", ()), *_doubts(view, roster, nodes)],
     }
 
 
 def _problems(view: View, roster: Roster, nodes: Mapping[str, str]) -> Iterator[str]:
+    yield from view.get("problems", ())
     if not roster.live:
         yield "no heartbeat is reaching the store: every instance has stopped, or the store is locked or full"
         return
@@ -93,7 +94,6 @@ def _problems(view: View, roster: Roster, nodes: Mapping[str, str]) -> Iterator[
     if "error" in evaluation:
         yield f"the last solve failed: {evaluation['error']}"
     yield from evaluation.get("exceeded", ())
-    yield from view.get("problems", ())
     for site in roster.live:
         unusable = view.get(f"switches/{site}", {}).get("unusable", {})
         for trouble in sorted(set(unusable.values())):
