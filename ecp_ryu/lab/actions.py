@@ -46,8 +46,8 @@ class Action:
     arguments: tuple[Any, ...]
     text: str
 
-    def perform(self, lab: Lab) -> None:
-        KINDS[self.name].perform(lab, *self.arguments)
+    def perform(self, lab: Lab) -> Any:
+        return KINDS[self.name].perform(lab, *self.arguments)
 
 
 def split_words(line: str) -> list[str]:

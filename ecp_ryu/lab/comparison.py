@@ -15,15 +15,18 @@ from ecp_ryu.lab.scenario import Scenario
 STATIC_SECONDS = 15.0
 
 
+def check_comparable(scenario: Scenario) -> None:
+    if not scenario.options.get("controllers"):
+        raise InputError("a fair comparison needs a fixed number of controllers: add 'solver controllers=K'")
+    if any(action.name == "replace" for _, action in scenario.events):
+        raise InputError("a 'replace' event would re-place the strategies that must never do so")
+
+
 def compare(
     scenarios: Sequence[Scenario], framework: str | None, announce: Callable[[str], None]
 ) -> dict[str, Any]:
     """Run each scenario (one for each seed) under each strategy, and then the first with nothing moving."""
     first = scenarios[0]
-    if not first.options.get("controllers"):
-        raise InputError("a fair comparison needs a fixed number of controllers: add 'solver controllers=K'")
-    if any(action.name == "replace" for _, action in first.events):
-        raise InputError("a 'replace' event would re-place the strategies that must never do so")
     still = {node: Track(0, track.at(0)) for node, track in first.tracks.items()}
     static = replace(first, tracks=still, events=[], duration=min(first.duration, STATIC_SECONDS))
     plan = [*(("mobile", scenario) for scenario in scenarios), ("static", static)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -13,9 +14,9 @@ from ecp_ryu.cluster.settings import split_options
 from ecp_ryu.errors import EcpError, InputError
 from ecp_ryu.lab.delay_line import Remote
 from ecp_ryu.lab.generate import to_json
-from ecp_ryu.lab.instances import Instances, option_arguments
+from ecp_ryu.lab.instances import ECP, Instances, check_process, option_arguments
 from ecp_ryu.lab.relay import Relay
-from ecp_ryu.lab.sandbox import Sandbox
+from ecp_ryu.lab.sandbox import Sandbox, wait_until
 from ecp_ryu.lab.sites import choose_sites
 from ecp_ryu.lab.terrain import Terrain
 from ecp_ryu.options import check_number
@@ -102,6 +103,18 @@ class Deployment:
         """How late the control path has delivered since the last call: `mean_ms`, `p99_ms`, `max_ms`, and
         `within_tolerance`, the share of `deliveries` that was within 1 ms or 10% of its delay."""
         return self._relay.call(Relay.take_errors) if self._relay else None
+
+    def serve_dashboard(self, address: str) -> str:
+        """Serve the live map at HOST:PORT of the machine's own network, and return its URL."""
+        log = self.sandbox.directory / "dashboard.log"
+        command = [*ECP, "dashboard", f"--store={self.store}", f"--listen={address}"]
+        process = self.sandbox.spawn_logged(command, log, outside=True)
+
+        def announced() -> re.Match | None:
+            check_process(process, log, "the dashboard")
+            return re.search(r"http://\S+", log.read_text(errors="replace"))
+
+        return wait_until(announced, "the dashboard to start")[0]
 
     def wait_converged(self, timeout: float = 60, *, quiet: float = 1.0) -> dict[str, Any]:
         """Wait until the cluster knows the network as it is, and has kept one placement, confirmed by every

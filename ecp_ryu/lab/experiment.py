@@ -27,7 +27,7 @@ LAST_ANSWER_SECONDS = 1.0
 
 
 def run_experiment(
-    scenario: Scenario, strategy: str = "live", framework: str | None = None
+    scenario: Scenario, strategy: str = "live", framework: str | None = None, dashboard: str | None = None
 ) -> dict[str, Any]:
     """The result is plain data: `summary`, `series`, `events` and `placements`."""
     terrain = Terrain(scenario.graph, scenario.radio)
@@ -41,6 +41,8 @@ def run_experiment(
         framework=framework,
     ) as lab:
         lab.wait_converged(60 + len(terrain.nodes))
+        if dashboard:
+            lab.serve_dashboard(dashboard)
         _take_up(lab, strategy, scenario.seed)
         about = {"scenario": scenario.name, "strategy": strategy, "seed": scenario.seed}
         return {**about, "switches": len(terrain.nodes), "sites": lab.sites, **_Run(lab, scenario).measure()}

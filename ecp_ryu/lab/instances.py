@@ -16,6 +16,7 @@ from ecp_ryu.lab.delay_line import Remote
 from ecp_ryu.lab.relay import Relay
 from ecp_ryu.lab.sandbox import Sandbox
 
+ECP = (sys.executable, "-m", "ecp_ryu")
 _FIRST_PORT = 6700  # below the ephemeral ports, so that no connection takes the port of a stopped instance
 
 
@@ -49,7 +50,7 @@ class Instances:
     def command(self, site: str) -> list[str]:
         self.target(site)
         where = [f"--site={site}", f"--listen=127.0.0.1:{self.ports[site]}"]
-        return [sys.executable, "-m", "ecp_ryu", "run", *where, *self._arguments]
+        return [*ECP, "run", *where, *self._arguments]
 
     def start(self, site: str, *arguments: str) -> None:
         if site in self.processes and self.processes[site].poll() is None:
@@ -71,29 +72,37 @@ class Instances:
         self._signal(site, signal.SIGSTOP)
 
     def thaw(self, site: str) -> None:
-        self._signal(site, signal.SIGCONT)
-        self._expected.add(site)
+        if self._signal(site, signal.SIGCONT).poll() is None:
+            self._expected.add(site)
 
     def log(self, site: str) -> str:
+        self._require(site)
         return self._log(site).read_text(errors="replace")
 
     def check(self) -> None:
         """Raise if an instance has ended unasked."""
         for site in self.running:
-            if status := self.processes[site].poll():
-                last = self.log(site).strip().rpartition("\n")[2].removeprefix("ecp: error: ")
-                kind = InputError if status == 2 else EcpError
-                raise kind(f"the instance at {site!r} ended with status {status}: {last}")
+            check_process(self.processes[site], self._log(site), f"the instance at {site!r}")
 
     def _signal(self, site: str, number: int) -> subprocess.Popen:
-        if site not in self.processes:
-            raise InputError(f"no instance at {site!r}; the sites are {', '.join(self.processes)}")
+        self._require(site)
         self._expected.discard(site)
         self.processes[site].send_signal(number)
         return self.processes[site]
 
+    def _require(self, site: str) -> None:
+        if site not in self.processes:
+            raise InputError(f"no instance at {site!r}; the sites are {', '.join(self.processes)}")
+
     def _log(self, site: str) -> Path:
         return self._sandbox.directory / f"instance-{self.ports[site]}.log"
+
+
+def check_process(process: subprocess.Popen, log: Path, what: str) -> None:
+    """If an `ecp` command has failed, raise its last words."""
+    if status := process.poll():
+        last = log.read_text(errors="replace").strip().rpartition("\n")[2].removeprefix("ecp: error: ")
+        raise (InputError if status == 2 else EcpError)(f"{what} ended with status {status}: {last}")
 
 
 def option_arguments(options: Mapping[str, Any]) -> list[str]:

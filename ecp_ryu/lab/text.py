@@ -1,0 +1,73 @@
+"""The lab's results as text for a terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ecp_ryu.lab.experiment import STRATEGIES
+from ecp_ryu.report.text import printable, table
+
+
+def roles_text(roles: Mapping[str, Mapping[str, str]], sites: Sequence[str]) -> str:
+    """A row for each switch and a column for each instance. A dash is no connection."""
+    rows = (
+        (node, *(own.get(site, "-").replace("master", "MASTER") for site in sites))
+        for node, own in roles.items()
+    )
+    return table(("switch", *sites), rows)
+
+
+def experiment_text(result: Mapping[str, Any]) -> str:
+    summary = result["summary"]
+    lines = [
+        f"{result['scenario']}, seed {result['seed']}: {result['switches']} switches, "
+        f"{len(result['sites'])} instances, {summary['controllers']:.3g} controllers on average",
+        f"packet-in to answer: mean {_ms(summary['mean_ms'])} ms, 95th percentile {_ms(summary['p95_ms'])} ms; "
+        f"{_percent(summary['loss'])} of {summary['probes']} lost, {summary['duplicates']} repeated",
+        f"processing {_ms(summary['processing_ms'])} ms; the model predicts {_ms(summary['predicted_ms'])} ms "
+        f"for the rest (error {_percent(summary['model_error'])})",
+        *[f"pings: {_percent(summary['ping_loss'])} of {summary['pings']} lost"] * bool(summary["pings"]),
+        f"handovers: {summary['handovers']}, in {len(result['placements'])} placements",
+        *(
+            f"at {e['time']:.1f} s, '{e['event']}' failed: {e['error']}"
+            for e in result["events"]
+            if e["error"]
+        ),
+    ]
+    if error := summary["emulator_error"]:
+        lines.append(
+            f"emulator's error: mean {error['mean_ms']:.2f} ms, 99th percentile {error['p99_ms']:.2f} ms; "
+            f"{_percent(error['within_tolerance'])} within 1 ms or 10%"
+        )
+    return "\n".join(map(printable, lines))
+
+
+def comparison_text(comparison: Mapping[str, Any]) -> str:
+    header = ("case", "seed", "placement", "mean ms", "p95 ms", "loss", "handovers", "model error")
+    rows = [
+        (
+            *(run["case"], run["seed"], STRATEGIES[run["strategy"]]),
+            *(_ms(summary["mean_ms"]), _ms(summary["p95_ms"]), _percent(summary["loss"])),
+            *(summary["handovers"], _percent(summary["model_error"])),
+        )
+        for run in comparison["runs"]
+        for summary in [run["summary"]]
+    ]
+    verdicts = [
+        f"{case}: live ECP's mean is "
+        + " and ".join(
+            f"{abs(gain):.0%} {'below' if gain >= 0 else 'above'} '{STRATEGIES[name]}'"
+            for name, gain in gains.items()
+        )
+        for case, gains in comparison["gain"].items()
+    ]
+    return "\n".join([table(header, rows), "", *verdicts])
+
+
+def _ms(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.2%}"
