@@ -20,7 +20,8 @@ def coordinates(problem: Problem, *, kernel: bool) -> np.ndarray:
     space, candidates = problem.space, problem.candidates
     if isinstance(space, Points) and (space.squared or not kernel):
         return _normalised(space.points)
-    landmarks, columns = [], []
+    landmarks: list[int] = []
+    columns = []
     gaps = np.full(len(candidates), np.inf)
     site = candidates[0]
     while len(landmarks) < _LANDMARKS and gaps.max() > 0:

@@ -17,7 +17,7 @@ def evolve(
     *,
     brood: int,
     patience: int,
-    steps: int,
+    steps: float,
     report: Callable[[float], None],
 ) -> None:
     """Breed from the best optima until `patience` broods in a row bring nothing, or `steps` are used."""
@@ -52,7 +52,8 @@ def _child(table: CostTable, parents: list[Sites], random: Random) -> Start:
 
     sites, kind = parent(), random.random()
     if kind < 0.2 and len(parents) > 1:
-        return Start(within_limits(table, _crossed(table, *random.sample(parents, 2), random), random), True)
+        one, other = random.sample(parents, 2)
+        return Start(within_limits(table, _crossed(table, one, other, random), random), True)
     if kind < 0.3:
         return Start(within_limits(table, set(), random, len(sites) + random.randint(-1, 1)), True)
 

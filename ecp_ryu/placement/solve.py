@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from time import monotonic
 
 import numpy as np
 
 from ecp_ryu.options import SolverOptions
+from ecp_ryu.placement.exact import check_size, prove
 from ecp_ryu.placement.feasible import any_placement
 from ecp_ryu.placement.paper import paper_sites
 from ecp_ryu.placement.pricing import price_sites
@@ -19,16 +21,21 @@ from ecp_ryu.placement.warm import Previous, fewest_moves, follow
 
 def solve(
     problem: Problem, options: SolverOptions, previous: Previous | None, progress: Progress
-) -> Solution:
-    """The best placement found. Raises `Infeasible` if the limits allow none."""
+) -> tuple[Solution, float | None]:
+    """The best placement found, with its gap under the exact method. May raise `Infeasible`."""
     if problem.capacity is not None:
         capacity = usable_capacity(problem.weights, problem.capacity)
         problem = replace(problem, capacity=capacity if capacity < problem.weights.sum() else None)
-    solution = _search(problem, options, previous, progress)
+    deadline = monotonic() + options.time_limit
+    if options.method == "exact":
+        check_size(problem)
+    solution, gap = _search(problem, options, previous, progress), None
     if options.method == "paper":
-        return solution
+        return solution, gap
+    if options.method == "exact":
+        solution, gap = prove(problem, solution, deadline, progress)
     solution = _without_idle(problem, solution, previous)
-    return solution if previous is None else fewest_moves(problem, solution, previous)
+    return solution if previous is None else fewest_moves(problem, solution, previous), gap
 
 
 def _search(
@@ -84,7 +91,7 @@ def _best_of(
         if best and found[sites] > best.total * (1 + NOISE):
             break
         progress("assigning", tried / tries)
-        solution = price_sites(problem, np.array(sites), previous=previous and previous.masters)
+        solution = price_sites(problem, np.array(sites), previous=previous.masters if previous else None)
         if solution is None:
             continue
         rank = (previous.moved(solution) if previous else 0, len(sites))

@@ -55,9 +55,7 @@ def cell_means(values: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> n
 def cell_middles(points: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The row nearest to each cell's mean."""
     means = cell_means(points, weights.astype(float), labels)
-    gaps = sum(np.square(axis - mean.take(labels)) for axis, mean in zip(points.T, means.T)).astype(
-        np.float32
-    )
+    gaps = np.square(points.T - means.T.take(labels, axis=1)).sum(axis=0).astype(np.float32)
     lowest = np.full(len(means), np.inf, np.float32)
     np.minimum.at(lowest, labels, gaps)
     rows = np.flatnonzero(gaps == lowest.take(labels))

@@ -56,8 +56,8 @@ def place(
         limited,
     )
     previous = None if start is None else _previous(network, problem, metric, start)
-    solution = solve(problem, settings, previous, progress or (lambda stage, fraction: None))
-    return _named(network, problem, metric, solution)
+    solution, gap = solve(problem, settings, previous, progress or (lambda stage, fraction: None))
+    return _named(network, problem, metric, solution, gap)
 
 
 def price(
@@ -145,7 +145,9 @@ def _masters(network: Network, assignment: Mapping[Any, Any]) -> np.ndarray:
     return masters[:-1]
 
 
-def _named(network: Network, problem: Problem, metric: str, solution: Solution) -> Placement:
+def _named(
+    network: Network, problem: Problem, metric: str, solution: Solution, gap: float | None = None
+) -> Placement:
     names = np.empty(len(network.nodes), object)
     for site in solution.sites.tolist():
         names[site] = network.nodes[site]
@@ -157,4 +159,6 @@ def _named(network: Network, problem: Problem, metric: str, solution: Solution) 
         None if solution.leader is None else names[solution.leader],
         dict(zip(network.nodes, names[solution.masters].tolist())),
         Cost(solution.total, solution.delay, solution.sync),
+        None if gap is None else gap == 0,
+        gap,
     )

@@ -71,8 +71,9 @@ def _with_assumed(lengths: np.ndarray, links: list) -> np.ndarray:
         return lengths
     usual = 1.0 if unknown.all() else float(np.median(lengths[~unknown]))
     _warn(
-        f"no delay or length for {unknown.sum()} of {len(links)} links (first {_name(links[unknown.argmax()])}): "
-        f"using {usual:.4g} ms" + ("" if unknown.all() else ", the median of the others")
+        f"no delay or length for {unknown.sum()} of {len(links)} links "
+        f"(first {_name(links[unknown.argmax()])}): using {usual:.4g} ms"
+        + ("" if unknown.all() else ", the median of the others")
     )
     return np.where(unknown, usual, lengths)
 
@@ -156,7 +157,7 @@ def _matrix_entries(matrix: Any, nodes: list) -> tuple[np.ndarray, np.ndarray, n
         values = values.reshape(len(sources), len(targets))
     if values.shape != (len(sources), len(targets)):
         raise InputError(
-            f"the delay matrix has shape {values.shape}, but {len(sources)} sources and {len(targets)} targets"
+            f"a delay matrix of shape {values.shape} has labels for {len(sources), len(targets)}"
         )
     for row, column in np.argwhere((values < 0) | (values > LARGEST))[:1]:
         raise InputError(
