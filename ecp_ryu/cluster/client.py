@@ -15,7 +15,8 @@ from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import options_in_force, split_options
 from ecp_ryu.cluster.status import describe_cluster
 from ecp_ryu.cluster.store import StoreError, open_store
-from ecp_ryu.cluster.view import View
+from ecp_ryu.cluster.supervision import SUPERVISOR
+from ecp_ryu.cluster.view import View, kinds
 from ecp_ryu.errors import EcpError, InputError
 
 T = TypeVar("T")
@@ -33,9 +34,10 @@ class Cluster:
     ...     cluster.replace({"gamma": 0.02})
     """
 
-    def __init__(self, store: str | None = None) -> None:
-        self._store = open_store(store, create=False)
+    def __init__(self, store: str | None = None, *, create: bool = False) -> None:
+        self.store = open_store(store, create=create)
         self.view = View()
+        self.changes = 0  # grows whenever the view changes by more than heartbeats
         self._read_at = self._watching_since = -math.inf
         self._beat_at: dict[str, float] = {}
 
@@ -46,11 +48,11 @@ class Cluster:
         self.close()
 
     def close(self) -> None:
-        self._store.close()
+        self.store.close()
 
     def status(self) -> dict[str, Any]:
         """The first call waits for a heartbeat from each instance, up to 2 s if one has gone."""
-        return describe_cluster(self.view, self._alive())
+        return describe_cluster(self.view, self.alive())
 
     def history(self) -> list[dict[str, Any]]:
         """The recent placements, oldest first."""
@@ -84,13 +86,15 @@ class Cluster:
         split_options(options_in_force(self.view, request))
         before = self.view.get("placement", NO_PLACEMENT)["masters"]
         key = f"request/{secrets.token_hex(8)}"
-        self._store.write({key: {**request, "assignment": assignment}})
+        held = assignment is None and SUPERVISOR in self.alive()
+        self.store.write({key: {**request, "assignment": assignment, "held": held}})
         try:
+            self._until(lambda: self._released(key), deadline, "the supervisor is still starting instances")
             answer = self._until(
                 lambda: self.view.get(key, {}).get("answer"), deadline, "the coordinator has not answered"
             )
         finally:
-            self._store.write({key: None})
+            self.store.write({key: None})
         if "error" in answer:
             raise (InputError if answer["bad_input"] else EcpError)(answer["error"])
         nodes, masters = answer["nodes"], answer["masters"]
@@ -114,7 +118,7 @@ class Cluster:
             self.check_positions(positions)
             moved = {node: [float(value) for value in position] for node, position in positions.items()}
             values = {"positions": {**self.view.get("positions", {}), **moved}}
-            if self._store.write(*self.view.write_if_unchanged(values, "positions")):
+            if self.store.write(*self.view.write_if_unchanged(values, "positions")):
                 return
 
     def check_positions(self, positions: Mapping[str, Sequence[float]]) -> None:
@@ -145,7 +149,7 @@ class Cluster:
         roster = self._require_running()
         if not roster.serving - {site}:
             raise EcpError(f"{site} cannot be drained: no other instance is in service")
-        self._store.write({f"drain/{site}": True})
+        self.store.write({f"drain/{site}": True})
         status = self._converged(
             deadline, lambda status: site not in status["controllers"] or self._stuck(site)
         )
@@ -156,8 +160,15 @@ class Cluster:
     def undrain(self, site: str, timeout: float = 30) -> dict[str, Any]:
         """Put an instance back in service, and re-place with it."""
         self._require_site(site)
-        self._store.write({f"drain/{site}": None})
+        self.store.write({f"drain/{site}": None})
         return self.replace(timeout=timeout, cause=f"ecp undrain {site}")
+
+    def _released(self, key: str) -> bool:
+        """A supervisor holds a request back until the instances that it calls for are running."""
+        request = self.view.get(key, {})
+        if request.get("held") and SUPERVISOR not in self.alive():
+            self.store.write(*self.view.write_if_unchanged({key: {**request, "held": False}}, key))
+        return not request.get("held")
 
     def _stuck(self, site: str) -> bool:
         return site in self.view.get("placement", NO_PLACEMENT)["masters"].values()
@@ -169,14 +180,14 @@ class Cluster:
     def _require_site(self, site: str) -> None:
         self._refresh()
         sites = sorted(self.view.group("instance"))
-        if site not in sites:
+        if site not in (*sites, *self.view.group("drain"), *self.view.get("supervisor", {}).get("sites", ())):
             raise InputError(f"unknown site {site!r}; the instances are at {', '.join(sites) or 'no site'}")
 
     def _require_running(self) -> Roster:
-        roster = Roster(self.view, self._alive())
+        roster = Roster(self.view, self.alive())
         if not roster.live:
             raise EcpError(
-                f"no instance is running on the store {self._store.location}, or it is locked or full"
+                f"no instance is running on the store {self.store.location}, or it is locked or full"
             )
         return roster
 
@@ -203,7 +214,8 @@ class Cluster:
             time.sleep(POLL_SECONDS)
 
     def _refresh(self) -> None:
-        changed, now = self.view.apply(self._store.read()), time.monotonic()
+        changed, now = self.view.apply(self.store.read()), time.monotonic()
+        self.changes += bool(kinds(changed) - {"beat"})
         if now - self._read_at > SILENCE_SECONDS / 2:
             # What changed since a look so long ago says nothing about who is alive now.
             self._watching_since, self._beat_at = now, {}
@@ -211,13 +223,15 @@ class Cluster:
             self._beat_at.update((key.partition("/")[2], now) for key in changed if key.startswith("beat/"))
         self._read_at = now
 
-    def _alive(self) -> set[str]:
+    def alive(self) -> set[str]:
         """Those that the coordinator counts as alive, and whose heartbeat this client has seen too."""
         while True:
             self._refresh()
             present = {site for site, record in self.view.group("instance").items() if not record.get("left")}
             expected = present.intersection(self.view.get("coordinator", {}).get("members", present))
             beating = {site for site, at in self._beat_at.items() if self._read_at - at < SILENCE_SECONDS}
-            if (expected or present) <= beating or self._read_at - self._watching_since >= SILENCE_SECONDS:
-                return expected & beating
+            supervisor = {SUPERVISOR} if self.view.get("supervisor") else set()
+            watched = self._read_at - self._watching_since >= SILENCE_SECONDS
+            if watched or (expected or present) | supervisor <= beating:
+                return (expected | supervisor) & beating
             time.sleep(POLL_SECONDS)

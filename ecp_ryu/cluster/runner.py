@@ -17,6 +17,7 @@ from ecp_ryu.cluster.liveness import BEAT_SECONDS, BEATS_TO_GIVE_UP, BEATS_TO_SU
 from ecp_ryu.cluster.member import Member
 from ecp_ryu.cluster.solver_process import SolverProcess
 from ecp_ryu.cluster.store import Store, StoreError
+from ecp_ryu.cluster.supervision import SUPERVISOR
 from ecp_ryu.cluster.view import View
 from ecp_ryu.errors import InputError
 
@@ -42,6 +43,7 @@ def claim_site(store: Store, site: str, setup: Mapping[str, Any]) -> View:
     )
     last = view.get(f"instance/{site}", {})
     unsure = {name for name, record in view.group("instance").items() if not record.get("left")}
+    unsure.update([SUPERVISOR] if view.get("supervisor") else [])
     beating: set[str] = set()
     beats = BEATS_TO_SUSPECT
     if site in unsure and not _refuses(last.get("address")):

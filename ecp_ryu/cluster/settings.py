@@ -33,9 +33,13 @@ def options_in_force(view: View, request: Mapping[str, Any] | None = None) -> di
     return {**view.get("options/run", {}), **kept_options(view, request or {})}
 
 
-def open_requests(view: View) -> dict[str, Any]:
-    """Unanswered `ecp replace` requests by key, oldest first."""
-    keys = (f"request/{name}" for name, request in view.group("request").items() if "answer" not in request)
+def open_requests(view: View, *, held: bool = False) -> dict[str, Any]:
+    """Unanswered `ecp replace` requests by key, oldest first. The `held` ones wait for the supervisor."""
+    keys = (
+        f"request/{name}"
+        for name, request in view.group("request").items()
+        if "answer" not in request and request.get("held", False) == held
+    )
     return {key: view.get(key) for key in sorted(keys, key=view.revision)}
 
 

@@ -9,6 +9,7 @@ from ecp_ryu.cluster.failover import misplaced
 from ecp_ryu.cluster.network import listing, live_links, live_nodes
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import options_in_force, split_options
+from ecp_ryu.cluster.supervision import describe_supervisor, supervisor_warnings
 from ecp_ryu.cluster.view import View
 
 
@@ -48,6 +49,7 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
     )
     coordinator = view.get("coordinator", {}).get("site")
     handovers = [roles.get("handovers", (0, 0.0)) for roles in view.group("roles").values()]
+    handovers.append(view.get("handovers", (0, 0.0)))  # of the instances that a supervisor has cleared away
 
     def by_node(values: Mapping[str, Any]) -> dict[str, Any]:
         return {nodes[dpid]: value for dpid, value in values.items() if dpid in nodes}
@@ -69,6 +71,7 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
         ],
         "converged": bool(roster.live and placement["generation"] and final and settled),
         "coordinator": coordinator if coordinator in alive else None,
+        "supervisor": describe_supervisor(view, alive),
         "options": options_in_force(view),
         "dpids": {node: dpid for dpid, node in nodes.items()},
         "links": live_links(view, nodes),
@@ -81,7 +84,12 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
         },
         "solve_seconds": evaluation.get("solve_seconds"),
         "problems": list(_problems(view, roster, nodes)),
-        "warnings": [*view.get("warnings", ()), *evaluation.get("warnings", ()), *_doubts(view, roster, nodes)],
+        "warnings": [
+            *view.get("warnings", ()),
+            *evaluation.get("warnings", ()),
+            *_doubts(view, roster, nodes),
+            *supervisor_warnings(view, alive),
+        ],
     }
 
 
