@@ -1,0 +1,151 @@
+"""Real instances and Open vSwitch over a three-member etcd, all in one private network namespace."""
+
+from contextlib import contextmanager
+
+import pytest
+
+from ecp_ryu import read_topology
+from ecp_ryu.cluster.liveness import BEATS_TO_GIVE_UP
+from ecp_ryu.lab import Lab
+from ecp_ryu.lab.sandbox import Sandbox
+from tests.cluster.store.etcd_cluster import EtcdCluster
+from tests.cluster.store.view import eventually
+from tests.support import ecp, wait_for
+
+pytestmark = pytest.mark.network
+
+# Each instance reaches etcd at an address of its own, so that it can be cut off alone.
+ADDRESSES = {"ap1": "127.0.0.11", "ap4": "127.0.0.12", "ap8": "127.0.0.13"}
+LEARNED_FLOWS = "cookie=0xec91000000000000/-1"
+
+
+@pytest.fixture(scope="module")
+def sandbox():
+    with Sandbox() as sandbox:
+        yield sandbox
+
+
+@pytest.fixture(scope="module")
+def etcd(sandbox):
+    with EtcdCluster(aliases=ADDRESSES.values()) as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def lab(sandbox, etcd):
+    graph = read_topology("example:village")
+    with Lab(graph, [], store=etcd.location("live"), options={"gamma": 0}, sandbox=sandbox) as lab:
+        for member, (site, address) in enumerate(ADDRESSES.items()):
+            location = etcd.location("live", first=member).replace("127.0.0.1", address)
+            lab.start(site, f"--store={location}")
+        yield lab
+
+
+@pytest.fixture
+def before(lab, etcd):
+    """The status of a sound cluster in which every instance has switches."""
+    etcd.heal()
+    lab.wait_converged(quiet=0)
+    lab.cluster.replace()
+    status = lab.wait_converged()
+    assert set(status["masters"].values()) == set(ADDRESSES)
+    return status
+
+
+@contextmanager
+def dropping(sandbox, *matches):
+    rules = "".join(f"{match} drop\n" for match in matches)
+    table = f"table ip cut {{ chain input {{ type filter hook input priority 0\n{rules} }}\n }}\n"
+    sandbox.run("nft", "-f", "-", text=table)
+    try:
+        yield
+    finally:
+        sandbox.run("nft", "delete", "table", "ip", "cut")
+
+
+def away_from_etcd(*sites):
+    return [f"ip {end} {ADDRESSES[site]}" for site in sites for end in ("daddr", "saddr")]
+
+
+def assert_the_masters_forward(lab):
+    for switch in lab.switches.values():  # without the learned flows, every ping needs the controllers
+        lab.ovs.ofctl("del-flows", switch.name, LEARNED_FLOWS)
+    assert lab.pingall() == (56, 0, 0, [])
+
+
+def wait_until_silence_would_be_noticed(lab):
+    def beats():
+        eventually(lab.cluster.history)
+        return [lab.cluster.view.get(f"beat/{site}") for site in ADDRESSES]
+
+    start = beats()
+    wait_for(lambda: all(now > then + BEATS_TO_GIVE_UP for now, then in zip(beats(), start)), "heartbeats")
+
+
+def assert_nothing_changed(lab, before):
+    wait_until_silence_would_be_noticed(lab)
+    after = lab.wait_converged(quiet=0)
+    assert (after["generation"], after["coordinator"]) == (before["generation"], before["coordinator"])
+    assert lab.masters() == before["masters"]
+
+
+@pytest.mark.parametrize(("fault", "role"), [("kill", "leader"), ("freeze", "follower")])
+def test_losing_one_member_changes_nothing(lab, etcd, before, fault, role):
+    getattr(etcd, fault)(getattr(etcd, role)())
+    assert_the_masters_forward(lab)
+    assert_nothing_changed(lab, before)
+    status = ecp("status", "--store", lab.store, "--check")
+    assert status.returncode == 0, status.stdout + status.stderr
+
+
+@pytest.mark.parametrize("outage", ["no quorum", "unreachable"])
+def test_masters_keep_forwarding_while_the_store_is_away(sandbox, lab, etcd, before, outage):
+    def complaints():
+        return [lab.instances.log(site).count("the switches stay with their masters") for site in ADDRESSES]
+
+    earlier = complaints()
+    ports = ", ".join(map(str, etcd.ports))
+    with dropping(sandbox, *([f"tcp dport {{ {ports} }}"] if outage == "unreachable" else [])):
+        if outage == "no quorum":
+            etcd.kill(0, 1)
+        wait_for(
+            lambda: all(now > then for now, then in zip(complaints(), earlier)), "each instance's warning"
+        )
+        status = ecp("status", "--store", lab.store)
+        assert status.returncode == 1
+        assert outage in status.stderr
+        assert len(status.stderr.splitlines()) == 1
+        assert lab.masters() == before["masters"]
+        assert_the_masters_forward(lab)
+    etcd.heal()
+    assert_nothing_changed(lab, before)
+
+
+def test_an_instance_that_dies_during_an_outage_is_replaced_after_it(lab, etcd, before):
+    victim = before["coordinator"]
+    etcd.kill(0, 1)
+    lab.instances.kill(victim)
+    etcd.heal()
+    assert victim not in lab.wait_converged()["masters"].values()
+    assert_the_masters_forward(lab)
+    lab.start(victim, f"--store={etcd.location('live').replace('127.0.0.1', ADDRESSES[victim])}")
+
+
+@pytest.mark.parametrize("keeps_its_switches", [True, False])
+def test_a_partitioned_coordinator_is_replaced_and_comes_back(sandbox, lab, before, keeps_its_switches):
+    victim = before["coordinator"]
+    port = lab.instances.ports[victim]
+    switches = [] if keeps_its_switches else [f"tcp dport {port}", f"tcp sport {port}"]
+    with dropping(sandbox, *away_from_etcd(victim), *switches):
+        wait_for(lambda: not {victim, None} & set(lab.masters().values()), "the others to take over")
+        wait_for(lambda: lab.cluster.status()["converged"], "the others to converge")
+        assert lab.cluster.status()["coordinator"] not in (victim, None)
+        assert_the_masters_forward(lab)
+    assert lab.wait_converged()["generation"] > before["generation"]
+    assert_the_masters_forward(lab)
+
+
+def test_a_wiped_store_is_rebuilt(lab, etcd, before):
+    etcd.delete("/ecp-ryu/live/")
+    assert lab.wait_converged()["generation"] > before["generation"]
+    assert_the_masters_forward(lab)
