@@ -1,0 +1,203 @@
+"""Place the masters of an ONOS cluster through its REST API, and keep re-placing them.
+
+The credentials come from ONOS_USER and ONOS_PASSWORD; moving masters needs the admin role.
+While this runs, 'ecp status', 'replace', 'drain', 'move', 'history' and 'dashboard' work on its store.
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+import signal
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Any
+
+from ecp_ryu.cli.common import (
+    add_cluster_options,
+    add_json_option,
+    add_store_option,
+    cluster_options,
+    print_json,
+    seconds,
+)
+from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read
+from ecp_ryu.errors import EcpError, InputError, printable
+from ecp_ryu.options import check_number
+from ecp_ryu.report.text import number, table
+
+if TYPE_CHECKING:
+    from ecp_ryu.onos.driver import Driver
+    from ecp_ryu.onos.rest import Onos
+    from ecp_ryu.onos.survey import Survey
+
+EXAMPLE = """\
+ecp onos --url http://onos1:8181 --site onos1=of:0000000000000001 onos2=of:0000000000000009 --dry-run
+ecp onos --url https://onos1:8443 https://onos2:8443 --site onos1=LONDON onos2=YORK --scheme lb"""
+
+LONGEST_WAIT = 86400
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    many: dict[str, Any] = {"action": "extend", "nargs": "+", "required": True}
+    add("--url", **many, help="an ONOS node, such as http://HOST:8181; give several for failover")
+    add("--site", **many, metavar="ONOS_NODE=DEVICE", help="the device at which each ONOS node sits")
+    add("--topology", metavar="FILE", help=f"what ONOS lacks: {TOPOLOGY_HELP}")
+    add(
+        "--dry-run", action="store_true", help="print the moves and the cost before and after; change nothing"
+    )
+    add("--once", action="store_true", help="make the moves, and exit 0 if ONOS shows them all")
+    add("--ca-file", metavar="FILE", help="trust these authorities for HTTPS instead of the system's")
+    add_store_option(parser)
+    add_json_option(parser)
+    add = parser.add_argument_group("pace").add_argument
+    add("--max-transfers", type=int, default=10, metavar="N", help="under way at once (default 10)")
+    for name, default, text in (
+        ("interval", 2, "between looks at ONOS (default 2)"),
+        ("request-timeout", 5, "for one request; then the next URL is tried (default 5)"),
+        ("transfer-timeout", 8, "for ONOS to show a transfer; then it is asked again (default 8)"),
+        ("timeout", None, "for all the moves of --once; then exit 1 (default: no limit)"),
+    ):
+        add(f"--{name}", type=seconds, default=default, metavar="SECONDS", help=text)
+    add_cluster_options(parser)
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    options, watch = cluster_options(args), not (args.once or args.dry_run)
+    _check(args, watch)
+    from ecp_ryu.onos.driver import Driver, Pace
+    from ecp_ryu.onos.layout import Layout
+    from ecp_ryu.onos.rest import Onos
+
+    urls = [url for text in args.url for url in ([text] if "@" in text else text.split(","))]
+    with closing(Onos(urls, args.request_timeout, args.ca_file)) as onos:
+        sites, file = [_site(text) for text in args.site], _topology(args)
+        if options.get("metric") == "measured":
+            if "matrix" not in (file or {}):
+                raise InputError("ONOS measures no delays: --metric measured needs a matrix as --topology")
+            options["metric"] = "auto"  # which takes the file's matrix; a cluster's "measured" is live
+        _log_to_stderr(watch)
+        survey = _first_survey(onos, args.interval if watch else None)
+        layout = Layout(sites, file, survey)
+        if "require" in options:
+            options["require"] = [layout.required_site(text, survey) for text in options["require"]]
+        driver = Driver(onos, layout, survey, Pace(args.interval, args.max_transfers, args.transfer_timeout))
+        (_watch if watch else _once)(args, driver, options)
+
+
+def _watch(args: argparse.Namespace, driver: Driver, options: Mapping[str, Any]) -> None:
+    from ecp_ryu.cluster.store import open_store
+    from ecp_ryu.onos.watcher import Watcher
+
+    former = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt), closing(open_store(args.store)) as store:
+            Watcher(store, driver, options).run()
+    finally:
+        signal.signal(signal.SIGTERM, former)
+
+
+def _once(args: argparse.Namespace, driver: Driver, options: Mapping[str, Any]) -> None:
+    from ecp_ryu.onos.once import carry_out, plan
+
+    report, masters = plan(driver.layout, driver.survey, options)
+    if not args.json:
+        print(_plan_text(report, args.dry_run), flush=True)
+    if not args.dry_run:
+        deadline = time.monotonic() + (args.timeout or math.inf)
+        report["unconfirmed"] = carry_out(driver, masters, deadline) if report["moves"] else {}
+    _conclude(report, args.json)
+
+
+def _topology(args: argparse.Namespace) -> dict[str, Any] | None:
+    if not args.topology:
+        return None
+    from ecp_ryu.cluster.live_graph import pack_topology
+
+    return pack_topology(read(args, args.topology))
+
+
+def _check(args: argparse.Namespace, watch: bool) -> None:
+    check_number("--max-transfers", args.max_transfers, positive=True, whole=True)
+    if max(args.interval, args.request_timeout, args.transfer_timeout) > LONGEST_WAIT:
+        raise InputError(f"an interval or a time-out is at most {LONGEST_WAIT} seconds")
+    if watch and args.json:
+        raise InputError("--json goes with --dry-run or --once; while watching, use 'ecp status --json'")
+    if watch and args.timeout:
+        raise InputError("--timeout goes with --once; for one request there is --request-timeout")
+
+
+def _site(text: str) -> tuple[str, str]:
+    node, _, device = (part.strip() for part in text.partition("="))
+    if not node or not device:
+        raise InputError(f"--site takes ONOS_NODE=DEVICE, such as onos1=of:0000000000000001, not {text!r}")
+    return node, device
+
+
+class _Printable(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
+def _log_to_stderr(watch: bool) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(
+        _Printable("%(asctime)s %(levelname)s %(name)s: %(message)s" if watch else "ecp: %(message)s")
+    )
+    log = logging.getLogger("ecp")
+    log.handlers = [handler]
+    log.setLevel(logging.INFO)
+
+
+def _first_survey(onos: Onos, interval: float | None) -> Survey:
+    """With an interval, waits for ONOS to come up."""
+    from ecp_ryu.onos.rest import Away, back_off
+    from ecp_ryu.onos.survey import Surveyor
+
+    failures = 0
+    while True:
+        try:
+            return Surveyor(onos).survey()
+        except Away as error:
+            if interval is None:
+                raise
+            failures += 1
+            logging.getLogger("ecp").warning("%s; trying again in %g s", error, back_off(interval, failures))
+            time.sleep(back_off(interval, failures))
+
+
+def _plan_text(report: Mapping[str, Any], dry_run: bool) -> str:
+    moves = report["moves"]
+    before = "unknown" if report["cost_before"] is None else number(report["cost_before"])
+    count = f"{len(moves)} of {len(report['assignment'])} devices"
+    controllers = (
+        f"{site} ({', '.join(node for node, there in report['sites'].items() if there == site)})"
+        + " as leader" * (site == report["leader"])
+        for site in report["controllers"]
+    )
+    lines = [
+        f"dry run, nothing was changed: {count} would move" if dry_run else f"{count} to move",
+        f"controllers: {', '.join(controllers)}",
+        f"cost before {before}, after {number(report['cost']['total'])} "
+        f"(scheme {report['scheme']}, gamma {report['gamma']:g}, metric {report['metric']})",
+    ]
+    text = "\n".join(map(printable, lines))
+    rows = [(device, *nodes) for device, nodes in moves.items()]
+    return f"{text}\n\n{table(('device', 'from', 'to'), rows)}" if rows else text
+
+
+def _conclude(report: Mapping[str, Any], as_json: bool) -> None:
+    unconfirmed = report.get("unconfirmed")
+    if as_json:
+        print_json(report)
+    elif unconfirmed == {} and report["moves"]:
+        print("\nONOS has confirmed every move")
+    if unconfirmed:
+        for device, reason in unconfirmed.items():
+            print(printable(f"ecp: {device} is not confirmed: {reason}"), file=sys.stderr)
+        raise EcpError(f"{len(unconfirmed)} of {len(report['assignment'])} devices are not at their sites")

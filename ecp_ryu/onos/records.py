@@ -1,0 +1,59 @@
+"""A survey of ONOS as the records that Ryu instances would write, with device ids for dpids."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from ecp_ryu.cluster.network import listing
+from ecp_ryu.onos.layout import Layout
+from ecp_ryu.onos.survey import Survey
+
+KINDS = ("instance", "switches", "roles", "switch")
+
+
+def live_sites(layout: Layout, survey: Survey) -> list[str]:
+    return sorted({site for node, site in layout.site_of.items() if survey.is_ready(node)})
+
+
+def mirror(layout: Layout, survey: Survey) -> dict[str, Any]:
+    names, present, live = layout.names(survey), layout.present_sites(survey), live_sites(layout, survey)
+    topology, warnings = layout.topology(survey, names)
+    reach = {
+        device: {layout.site_of[node] for node in layout.choices(survey, device)} for device in survey.roles
+    }
+    records: dict[str, Any] = {"topology": topology}
+    for site in layout.sites:
+        nodes = sorted(node for node in layout.site_of if layout.site_of[node] == site)
+        records[f"instance/{site}"] = {"run": " ".join(nodes), "left": site not in live}
+        connected = {device: names[device] for device in reach if site in reach[device]}
+        records[f"switches/{site}"] = {"connected": connected}
+        records[f"roles/{site}"] = {"masters": [device for device in present if present[device] == site]}
+
+    switches: dict[str, list[Any]] = {names[device]: [] for device in reach if reach[device]}
+    for a, b, _ in topology["links"]:
+        if a in switches and b in switches:
+            switches[a].append([0, topology["nodes"][b]["dpid"], 0])  # ports play no part in a placement
+            switches[b].append([0, topology["nodes"][a]["dpid"], 0])
+    records.update(
+        (f"switch/{device}", {"links": switches[names[device]]}) for device in reach if reach[device]
+    )
+
+    stranded = [device for device in reach if not reach[device]]
+    records["warnings"] = [
+        *_node_warnings(layout, survey),
+        *listing("device", stranded, "left alone: connected to no READY ONOS node that has a --site"),
+        *listing("device", survey.devices.keys() - survey.roles.keys(), "left out: unavailable"),
+        *survey.warnings,
+        *warnings,
+    ]
+    return records
+
+
+def _node_warnings(layout: Layout, survey: Survey) -> Iterator[str]:
+    for node, site in sorted(layout.site_of.items()):
+        if not survey.is_ready(node):
+            status = survey.nodes[node].status if node in survey.nodes else "gone"
+            yield f"ONOS node {node} at {site} is {status}, not READY: no candidate"
+    unsited = (node for node in survey.nodes if survey.is_ready(node) and node not in layout.site_of)
+    yield from listing("ONOS node", unsited, "without a --site: no candidate")
