@@ -58,6 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="APP",
         help="a Ryu app, instead of the bundled forwarding (repeatable)",
     )
+    add("--spares", type=int, metavar="N", help="let a supervisor run only the chosen sites, and N more")
     add("--store", help="the cluster's SQLite file (default: a temporary one)")
     add_radio_options(parser)
     add_cluster_options(parser)
@@ -97,14 +98,17 @@ def _prompt(args: argparse.Namespace) -> None:
         raise InputError("the lab's network is private and reaches no etcd; give a file as --store")
     graph, options = read(args, args.file or "example:campus"), cluster_options(args)
     cluster = {"apps": args.app or (), "options": options, "framework": args.framework, "store": args.store}
-    lab = Lab(graph, args.site or args.instances, radio=choose_radio(graph, **radio_options(args)), **cluster)
+    radio = choose_radio(graph, **radio_options(args))
+    lab = Lab(graph, args.site or args.instances, radio=radio, spares=args.spares, **cluster)
     check_limits(lab.terrain, lab.sites, options)
     with lab:
         from ecp_ryu.lab.prompt import Prompt
 
-        _tell(f"{len(graph)} switches are up; waiting for the instances at {', '.join(lab.sites)}")
+        _tell(f"{len(graph)} switches are up; waiting for the instances")
         status = lab.wait_converged(60 + len(graph))
-        _tell(f"controllers: {', '.join(status['controllers'])}; the store is {lab.store}")
+        running = [instance["site"] for instance in status["instances"] if instance["alive"]]
+        _tell(f"instances: {', '.join(running)}; controllers: {', '.join(status['controllers'])}")
+        _tell(f"from another terminal: ecp status --store {lab.store}")
         if args.dashboard:
             _tell(f"the live map is at {lab.serve_dashboard(args.dashboard)}")
         _tell("try pingall, placement, roles, move NODE X Y, fail NODE NODE, kill SITE, replace, help")
@@ -165,7 +169,7 @@ def _finish(
     from ecp_ryu.lab.results import write_results
 
     write_results(stem, result, rows)
-    plot(result, Path(f"{stem}.png"))
+    plot(result, f"{stem}.png")
     if args.json:
         print_json(result)
     else:

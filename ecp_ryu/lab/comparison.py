@@ -18,6 +18,8 @@ STATIC_SECONDS = 15.0
 def check_comparable(scenario: Scenario) -> None:
     if not scenario.options.get("controllers"):
         raise InputError("a fair comparison needs a fixed number of controllers: add 'solver controllers=K'")
+    if scenario.spares is not None:
+        raise InputError("a fair comparison needs the same instances throughout: take out 'spares'")
     if any(action.name == "replace" for _, action in scenario.events):
         raise InputError("a 'replace' event would re-place the strategies that must never do so")
 

@@ -81,14 +81,13 @@ class _Story:
         self.masters = status["assignment"]
 
         roles = lab.roles()
-        say(f"\nThe roles, as the switches report them:\n{roles_text(roles, SITES)}")
+        say(f"\nThe roles, as the switches report them:\n{roles_text(roles)}")
         for node, own in roles.items():
             if [site for site, role in own.items() if role != "slave"] != [self.masters[node]]:
                 raise EcpError(f"switch {node} should have {self.masters[node]} as its one master: {own}")
+        say("Every switch has one master.")
         pings = lab.pingall()
-        say(
-            f"Every switch has one master. Pings: {pings.sent} sent, {pings.lost} lost, {pings.duplicates} repeated."
-        )
+        say(f"Pings between the hosts: {pings.sent} sent, {pings.lost} lost, {pings.duplicates} repeated.")
         if pings.lost or pings.duplicates:
             raise EcpError("the hosts should have reached each other exactly once")
 

@@ -54,8 +54,8 @@ class Deployment:
         self._changing = threading.RLock()
         self._clients = threading.local()
 
-    def deploy(self, sandbox: Sandbox) -> None:
-        """Start the instances. They load while the switches are being built."""
+    def deploy(self, sandbox: Sandbox, *, start: bool = True) -> None:
+        """Make the control path to each site, and start the instances."""
         self.sandbox = sandbox
         self.store = str(self._given_store or sandbox.directory / "cluster.db")
         sandbox.export("ECP_STORE", self.store)
@@ -65,7 +65,9 @@ class Deployment:
         self._relay = None if self._control_delay is None else Remote(sandbox, Relay)
         self.instances = Instances(sandbox, [*option_arguments(shared), *self._arguments], self._relay)
         for site in self.sites:
-            self.instances.start(site)
+            self.instances.target(site)
+            if start:
+                self.instances.start(site)
         self._update_delays()
 
     @property
@@ -116,13 +118,17 @@ class Deployment:
 
         return wait_until(announced, "the dashboard to start")[0]
 
+    def check(self) -> None:
+        """Raise if one of the cluster's processes has failed."""
+        self.instances.check()
+
     def wait_converged(self, timeout: float = 60, *, quiet: float = 1.0) -> dict[str, Any]:
         """Wait until the cluster knows the network as it is, and has kept one placement, confirmed by every
         switch, for `quiet` seconds. Returns its status."""
         deadline = time.monotonic() + timeout
         generation, since = None, 0.0
         while True:
-            self.instances.check()
+            self.check()
             try:
                 status = self.cluster.status()
                 obstacle = self._obstacle_in(status)

@@ -38,6 +38,7 @@ def run_experiment(
         hosts=[node for source, target, _ in scenario.pings for node in (source, target)],
         apps=[*scenario.apps, "ecp_ryu.lab.responder"],
         options=scenario.options,
+        spares=scenario.spares,
         framework=framework,
     ) as lab:
         lab.wait_converged(60 + len(terrain.nodes))
@@ -49,7 +50,7 @@ def run_experiment(
 
 
 def _take_up(lab: Lab, strategy: str, seed: int) -> None:
-    """All strategies start from the best placement on the whole network, so they have the same controllers."""
+    """All strategies start from the best placement on the whole network, with the same controllers."""
     first = lab.cluster.replace({} if strategy == "live" else {"margin": 1})
     if strategy == "equal":
         # ONOS evens out the counts and takes no notice of which switch goes where.
@@ -129,7 +130,7 @@ class _Run:
                 return
             if not row:
                 lab.emulator_error()
-            lab.instances.check()
+            lab.check()
             status = lab.cluster.status()
             new = [entry for entry in lab.cluster.history() if entry["generation"] > generation]
             generation = max([generation, *(entry["generation"] for entry in new)])

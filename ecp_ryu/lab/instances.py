@@ -25,7 +25,7 @@ class Instances:
 
     def __init__(self, sandbox: Sandbox, arguments: Sequence[str], relay: Remote | None) -> None:
         self._sandbox = sandbox
-        self._arguments = list(arguments)
+        self.arguments = list(arguments)
         self._relay = relay
         self.processes: dict[str, subprocess.Popen] = {}
         self.ports: dict[str, int] = {}  # where each instance listens
@@ -50,7 +50,7 @@ class Instances:
     def command(self, site: str) -> list[str]:
         self.target(site)
         where = [f"--site={site}", f"--listen=127.0.0.1:{self.ports[site]}"]
-        return [*ECP, "run", *where, *self._arguments]
+        return [*ECP, "run", *where, *self.arguments]
 
     def start(self, site: str, *arguments: str) -> None:
         if site in self.processes and self.processes[site].poll() is None:
@@ -92,7 +92,7 @@ class Instances:
 
     def _require(self, site: str) -> None:
         if site not in self.processes:
-            raise InputError(f"no instance at {site!r}; the sites are {', '.join(self.processes)}")
+            raise InputError(f"the lab has started no instance at {site!r}")
 
     def _log(self, site: str) -> Path:
         return self._sandbox.directory / f"instance-{self.ports[site]}.log"

@@ -150,7 +150,8 @@ class Network:
     def _plug_in(self, host: Host, switch: OVSSwitch) -> str:
         """Record a host's link, and return the `ip` command that makes it."""
         near, far = _ends(self.net.addLink(switch, host))
-        far.mac, far.ip, far.prefixLen = host.params["mac"], *host.params["ip"].split("/")
+        far.mac = host.params["mac"]
+        far.ip, far.prefixLen = host.params["ip"].split("/")
         return f"link add {near} up type veth peer name {far} address {far.mac} netns {host.pid}"
 
     def _configure(self, host: Host) -> None:

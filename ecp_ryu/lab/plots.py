@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ecp_ryu.lab.comparison import runs_of
 from ecp_ryu.lab.experiment import STRATEGIES
+from ecp_ryu.report.figure import COLOURS, figure_file
 
-# From Okabe and Ito's palette, which the colour-blind can tell apart.
-_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#666666"
+_BLUE, _ORANGE, _GREY = COLOURS[0], COLOURS[5], COLOURS[6]
 _LOOKS = {"live": (_BLUE, "-"), "first": (_ORANGE, "--"), "equal": (_GREY, ":")}
 _DELAY = "packet-in to answer (ms)"
 _MOST_LABELS = 12
 
 
-def plot_experiment(result: Mapping[str, Any], path: Path) -> None:
-    figure = Figure(figsize=(8, 7), layout="constrained")
+def plot_experiment(result: Mapping[str, Any], path: str) -> None:
+    with figure_file(path, (7, 6)) as figure:
+        figure.set_layout_engine("constrained")
+        _draw_experiment(figure, result)
+
+
+def plot_comparison(comparison: Mapping[str, Any], path: str) -> None:
+    with figure_file(path, (8, 3.2)) as figure:
+        figure.set_layout_engine("constrained")
+        _draw_comparison(figure, comparison)
+
+
+def _draw_experiment(figure: Any, result: Mapping[str, Any]) -> None:
     panels = figure.subplots(4, sharex=True, height_ratios=[3, 1.2, 1.2, 1])
     delay, loss, handovers, controllers = panels
     series = result["series"]
@@ -48,20 +57,16 @@ def plot_experiment(result: Mapping[str, Any], path: Path) -> None:
         for event in result["events"]:
             axes.axvline(event["time"], color="black", linewidth=0.6, alpha=0.5)
     for event in result["events"][:_MOST_LABELS]:
-        look = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8, "parse_math": False}
+        look = {"rotation": 90, "ha": "right", "va": "top", "fontsize": 8}
         delay.text(event["time"], 0.99, event["event"][:30], transform=delay.get_xaxis_transform(), **look)
     for axes in (delay, loss):
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, borderaxespad=0)
     controllers.set_xlabel("time (s)")
     figure.align_ylabels()
-    figure.suptitle(
-        f"{result['scenario']}: {result['switches']} switches, seed {result['seed']}", parse_math=False
-    )
-    figure.savefig(path, dpi=130)
+    figure.suptitle(f"{result['scenario']}: {result['switches']} switches, seed {result['seed']}")
 
 
-def plot_comparison(comparison: Mapping[str, Any], path: Path) -> None:
-    figure = Figure(figsize=(10, 3.9), layout="constrained")
+def _draw_comparison(figure: Any, comparison: Mapping[str, Any]) -> None:
     over_time, overall = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
     runs = comparison["runs"]
     for offset, (strategy, label) in enumerate(STRATEGIES.items(), -1):
@@ -89,7 +94,6 @@ def plot_comparison(comparison: Mapping[str, Any], path: Path) -> None:
     overall.set_title("whole runs")
     for axes in (over_time, overall):
         _tidy(axes)
-    figure.savefig(path, dpi=130)
 
 
 def _column(rows: Sequence[Mapping[str, Any]], key: str) -> np.ndarray:

@@ -59,7 +59,7 @@ class Prompt(CLI):
 
     def do_roles(self, _line: str) -> None:
         """Show the roles as the switches report them."""
-        print(roles_text(self.lab.roles(), list(self.lab.instances.targets)))
+        print(roles_text(self.lab.roles()))
 
     def do_history(self, _line: str) -> None:
         """List the recent placements and their causes."""

@@ -11,10 +11,12 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 
+from ecp_ryu.errors import InputError
 from ecp_ryu.options import check_number
 
 Pair = tuple[str, str]
 Position = tuple[float, ...]
+_LARGEST = 10_000_000
 
 
 def pair(a: str, b: str) -> Pair:
@@ -33,6 +35,8 @@ class Radio:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             check_number(name, value, positive=name == "range")
+            if value > _LARGEST:
+                raise InputError(f"{name} must be at most {_LARGEST:,}, not {value:g}")
 
     def delay(self, a: Position, b: Position) -> float:
         return self.hop_delay + self.delay_per_metre * math.dist(_in_space(a), _in_space(b))
@@ -50,7 +54,7 @@ def path_delays(nodes: Sequence[str], links: Mapping[Pair, float]) -> np.ndarray
     graph = nx.Graph()
     graph.add_nodes_from(nodes)
     graph.add_weighted_edges_from((*link, delay) for link, delay in links.items())
-    delays = shortest_path(nx.to_scipy_sparse_array(graph, dtype=float).tocoo().tocsr(), directed=False)
+    delays = shortest_path(nx.to_scipy_sparse_array(graph, dtype=float), directed=False)
     apart = np.isinf(delays)
     delays[apart] = 2 * delays[~apart].max()
     return delays

@@ -20,7 +20,7 @@ from ecp_ryu.lab.delay_line import DelayLine
 SO_TIMESTAMPNS = 35
 _FEATURES_REPLY = 6
 _MOST_HELD = 1 << 20  # bytes; beyond this the sender waits, as it would for a frozen peer
-_ERROR_STEP = 0.01  # ms
+_STEPS_A_MS = 100  # in which lateness is counted
 
 
 def receive(source: socket.socket, size: int) -> tuple[bytes, float]:
@@ -115,7 +115,7 @@ class Relay(DelayLine):
     def _deliver(self, end: End, data: bytes, sent: float, delay: float) -> None:
         if data and end.dpid:
             late = (time.monotonic() - sent) * 1000 - delay
-            self._lateness[round(late / _ERROR_STEP)] += 1
+            self._lateness[round(late * _STEPS_A_MS)] += 1
             self._within += late <= max(1.0, 0.1 * delay)
         end.arrived += data
         end.closing = not data
@@ -158,9 +158,9 @@ class Relay(DelayLine):
         so_far = itertools.accumulate(counts[step] for step in steps)
         return {
             "deliveries": total,
-            "mean_ms": sum(step * count for step, count in counts.items()) / total * _ERROR_STEP,
-            "p99_ms": next(step for step, count in zip(steps, so_far) if count >= 0.99 * total) * _ERROR_STEP,
-            "max_ms": steps[-1] * _ERROR_STEP,
+            "mean_ms": sum(step * count for step, count in counts.items()) / total / _STEPS_A_MS,
+            "p99_ms": next(step for step, count in zip(steps, so_far) if count >= 0.99 * total) / _STEPS_A_MS,
+            "max_ms": steps[-1] / _STEPS_A_MS,
             "within_tolerance": within / total,
         }
 

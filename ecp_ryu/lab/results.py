@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import csv
+import io
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 
 from ecp_ryu.lab.pings import Ping
 from ecp_ryu.lab.probes import Probe
+from ecp_ryu.report.saving import save
 
 Sent = TypeVar("Sent", Probe, Ping)
 
@@ -80,11 +82,12 @@ def summarise(
 
 def write_results(stem: Path, document: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> None:
     """The document as STEM.json, and the rows as STEM.csv."""
-    Path(f"{stem}.json").write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
-    with open(f"{stem}.csv", "w", newline="") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
+    save(f"{stem}.json", json.dumps(document, indent=1, allow_nan=False).encode() + b"\n")
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    save(f"{stem}.csv", text.getvalue().encode())
 
 
 def _traffic(probes: Sequence[Probe], pings: Sequence[Ping]) -> dict[str, Any]:

@@ -29,7 +29,18 @@ LONGEST = 86_400  # seconds
 MOST_SAMPLES = 5_000_000  # probes and pings in one run
 
 # In the order in which they are read: later ones refer to earlier ones.
-_ONCE = ("network", "radio", "duration", "seed", "interval", "probes", "apps", "solver", "instances")
+_ONCE = (
+    "network",
+    "radio",
+    "duration",
+    "seed",
+    "interval",
+    "probes",
+    "apps",
+    "solver",
+    "spares",
+    "instances",
+)
 _STATEMENTS = (*_ONCE, "waypoint", "group", "trace", "ping", "at")
 # The states in which an instance can undergo an event, and the state that it is in afterwards.
 _LIFE = {
@@ -55,6 +66,7 @@ class Scenario:
     apps: list[str] = field(default_factory=lambda: ["ecp_ryu.forwarding"])
     options: dict[str, Any] = field(default_factory=dict)
     sites: list[str] = field(default_factory=list)
+    spares: int | None = None
     tracks: dict[str, Track] = field(default_factory=dict)
     pings: list[tuple[str, str, float]] = field(default_factory=list)  # source, target, and how many a second
     events: list[tuple[float, Action]] = field(default_factory=list)
@@ -169,12 +181,17 @@ class _Reader:
     def _solver(self, words: list[str]) -> None:
         self._scenario.options = parse_options(words, self._terrain)
 
+    def _spares(self, words: list[str]) -> None:
+        self._scenario.spares = to_whole(_one(words, "spares"), "spares")
+
     def _instances(self, words: list[str]) -> None:
         wanted: list[str] | int | None = None
         if any(word.lower().startswith("count=") for word in words):
             wanted = to_whole(parse_settings(words, ["count"])["count"], "count", 1)
         elif words:
             wanted = self._nodes(words)
+        elif self._scenario.spares is not None:
+            wanted = self._terrain.candidates
         self._scenario.sites = choose_sites(self._terrain, wanted, self._scenario.options)
         check_limits(self._terrain, self._scenario.sites, self._scenario.options)
 
@@ -221,6 +238,10 @@ class _Reader:
         action = parse_action(words[1:], self._terrain)
         if action.name == "move" and action.arguments[0] in self._scenario.tracks:
             raise InputError(f"{action.arguments[0]!r} already has a movement")
+        if action.name in _LIFE and self._scenario.spares is not None and "drain" not in action.name:
+            raise InputError(
+                f"with 'spares', the supervisor runs the instances, so there is no '{action.name}'"
+            )
         self._events.append((time, self._line, action))
 
     def _order_events(self) -> None:

@@ -14,7 +14,6 @@ from ecp_ryu.options import check_number
 from ecp_ryu.planning import place
 
 USUAL_INSTANCES = 5
-MOST_INSTANCES = 64
 
 
 def choose_sites(
@@ -24,7 +23,6 @@ def choose_sites(
     if wanted is None or isinstance(wanted, int):
         return _spread(terrain, wanted, options)
     sites = [wanted] if isinstance(wanted, str) else [str(site) for site in wanted]
-    _check_count(len(sites))
     for site, count in Counter(sites).items():
         terrain.check_node(site)
         if count > 1:
@@ -45,13 +43,11 @@ def check_limits(terrain: Terrain, sites: Sequence[str], options: Mapping[str, A
 
 
 def _spread(terrain: Terrain, count: int | None, options: Mapping[str, Any]) -> list[str]:
-    graph = _linked(terrain)
-    candidates = sum(bool(flag) for _, flag in graph.nodes(data="candidate", default=True))
+    graph, candidates = _linked(terrain), len(terrain.candidates)
     required = options.get("require", ())
     if count is None:
         count = min(candidates, max(USUAL_INSTANCES, options.get("controllers") or 0, len(required))) or 1
     check_number("the number of instances", count, positive=True, whole=True)
-    _check_count(count)
     if count > candidates:
         raise InputError(f"{count} instances asked for, but only {candidates} nodes are candidates")
     return [str(site) for site in place(graph, gamma=0, controllers=count, require=required).controllers]
@@ -61,8 +57,3 @@ def _linked(terrain: Terrain) -> nx.Graph:
     graph = terrain.graph.copy()
     graph.add_weighted_edges_from(((*link, delay) for link, delay in terrain.links.items()), weight="delay")
     return graph
-
-
-def _check_count(count: int) -> None:
-    if count > MOST_INSTANCES:
-        raise InputError(f"the lab runs at most {MOST_INSTANCES} instances, not {count}")

@@ -62,6 +62,10 @@ class Terrain:
             if self._axes[0] in data
         }
 
+    @property
+    def candidates(self) -> list[str]:
+        return [node for node, candidate in self.graph.nodes(data="candidate", default=True) if candidate]
+
     def working_links(self) -> dict[Pair, float]:
         return {link: delay for link, delay in self.links.items() if link not in self.failed}
 
@@ -106,14 +110,17 @@ class Terrain:
 
 
 def choose_radio(graph: nx.Graph, **given: float) -> Radio | None:
-    """The radio that the graph records, with the given changes. A bare list of sites gets one that joins it."""
+    """The radio that the graph records, with the given changes. A bare list of sites gets one too."""
     _check_size(graph)
+    if graph.graph.get("delays") is not None:
+        raise InputError("the lab needs links or positions, and a delay matrix has neither")
     recorded = {field.name: graph.graph[field.name] for field in fields(Radio) if field.name in graph.graph}
     settings = {**recorded, **given}
     if "range" not in settings:
         if graph.number_of_edges() and given:
             raise InputError("give the radio's range too; its links then replace the network's own")
-        if graph.number_of_edges() or len(graph) == 1:
+        located = any(data.keys() & {"x", "lat"} for _, data in graph.nodes(data=True))
+        if graph.number_of_edges() or len(graph) == 1 or not located:
             return None
         points = [point[:2] for point in _in_metres(graph).values()]
         settings["range"] = math.ceil(linkage(points, "single")[-1, 2] + 0.01)
@@ -143,7 +150,8 @@ def _dpids(graph: nx.Graph) -> dict[str, str]:
 
 def _in_metres(graph: nx.Graph) -> dict[str, Position]:
     """Degrees become metres east and north of the first node."""
-    positions, origin = {}, None
+    positions: dict[str, Position] = {}
+    origin = None
     for node, data in graph.nodes(data=True):
         if "lat" in data:
             origin = origin or data

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ecp_ryu.lab.experiment import STRATEGIES
 from ecp_ryu.report.text import printable, table
 
 
-def roles_text(roles: Mapping[str, Mapping[str, str]], sites: Sequence[str]) -> str:
+def roles_text(roles: Mapping[str, Mapping[str, str]]) -> str:
     """A row for each switch and a column for each instance. A dash is no connection."""
+    connected = {site for own in roles.values() for site in own}
+    sites = [*(node for node in roles if node in connected), *sorted(connected - roles.keys())]
     rows = (
         (node, *(own.get(site, "-").replace("master", "MASTER") for site in sites))
         for node, own in roles.items()
@@ -23,10 +25,12 @@ def experiment_text(result: Mapping[str, Any]) -> str:
     lines = [
         f"{result['scenario']}, seed {result['seed']}: {result['switches']} switches, "
         f"{len(result['sites'])} instances, {summary['controllers']:.3g} controllers on average",
-        f"packet-in to answer: mean {_ms(summary['mean_ms'])} ms, 95th percentile {_ms(summary['p95_ms'])} ms; "
-        f"{_percent(summary['loss'])} of {summary['probes']} lost, {summary['duplicates']} repeated",
-        f"processing {_ms(summary['processing_ms'])} ms; the model predicts {_ms(summary['predicted_ms'])} ms "
-        f"for the rest (error {_percent(summary['model_error'])})",
+        f"packet-in to answer: mean {_ms(summary['mean_ms'])} ms, "
+        f"95th percentile {_ms(summary['p95_ms'])} ms",
+        f"of the mean, {_ms(summary['processing_ms'])} ms is processing; the model predicts "
+        f"{_ms(summary['predicted_ms'])} ms for the rest (error {_percent(summary['model_error'])})",
+        f"packet-ins: {_percent(summary['loss'])} of {summary['probes']} lost, "
+        f"{summary['duplicates']} repeated",
         *[f"pings: {_percent(summary['ping_loss'])} of {summary['pings']} lost"] * bool(summary["pings"]),
         f"handovers: {summary['handovers']}, in {len(result['placements'])} placements",
         *(

@@ -1,0 +1,129 @@
+"""The lab itself, on real Open vSwitch."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from ecp_ryu import InputError
+from ecp_ryu.lab import Lab, Radio
+from ecp_ryu.lab.janitor import marked_processes
+from ecp_ryu.lab.sandbox import network_of
+from tests.support import ecp, wait_for
+
+pytestmark = pytest.mark.network
+
+SCRIPT = """
+import sys, networkx
+from ecp_ryu.lab import Lab
+with Lab(networkx.path_graph(2), ["0"]) as lab:
+    lab.hosts["0"].cmd("setsid sleep 600 &")
+    print(lab.sandbox.directory, flush=True)
+    sys.stdin.readline()
+    raise RuntimeError
+"""
+
+
+def machine():
+    settings = [Path("/proc/sys", name).read_text() for name in ("kernel/pty/max", "net/core/rmem_max")]
+    return socket.if_nameindex(), settings, dict(os.environ), signal.getsignal(signal.SIGTERM)
+
+
+def test_labs_run_side_by_side_and_leave_nothing_however_they_end():
+    before, pipes = machine(), dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    endings = [signal.SIGINT, signal.SIGTERM, signal.SIGKILL, None]
+    labs = [subprocess.Popen([sys.executable, "-c", SCRIPT], text=True, **pipes) for _ in endings]
+    directories = [lab.stdout.readline().strip() for lab in labs]
+    assert machine() == before
+    for lab, directory, ending in zip(labs, directories, endings):
+        assert len(marked_processes(directory)) > 8
+        if ending:
+            lab.send_signal(ending)
+            lab.wait(60)
+        lab.communicate("\n", 60)
+        assert lab.returncode and not marked_processes(directory) and not os.path.exists(directory)
+
+
+def test_radio_links_are_ports_that_come_and_go_and_take_their_delay():
+    names = ["a b", "$(c)", "é"]
+    a, b, c = names
+    graph = nx.Graph()
+    graph.add_nodes_from((name, {"x": 80 * index, "y": 0}) for index, name in enumerate(names))
+    before, descriptors = machine(), os.listdir("/proc/self/fd")
+    with Lab(graph, [a], radio=Radio(100, 10, 0.1)) as lab:
+
+        def discovered():
+            return sorted(map(sorted, lab.wait_converged(quiet=0)["links"]))
+
+        def round_trip():
+            answer = lab.hosts[a].cmd("ping -c 5 -i 0.2 -w 30", lab.hosts[c].IP())
+            return float(re.search(r"= ([\d.]+)/", answer)[1])
+
+        assert discovered() == [[b, a], [b, c]]
+        assert 72 <= round_trip() < 144
+        lab.move({c: (-50, 0)})
+        assert discovered() == [[b, a], [a, c]]
+        assert 30 <= round_trip() < 72
+        for position in [(160, 0), (-50, 0)] * 5:
+            lab.move({c: position})
+        assert len(lab.ovs.vsctl("list-ports", lab.switches[c]).split()) == 3
+
+        lab.set_link(a, c, False)
+        lab.move({c: (900, 0)})
+        lab.move({c: (-50, 0)})
+        assert discovered() == [[b, a]]
+        assert lab.pingall([(a, c)], timeout=0.3).failed == [(a, c)]
+        lab.set_link(a, c, True)
+        lab.restart_switch(c)
+        assert discovered() == [[b, a], [a, c]]
+
+        with network_of(lab.hosts[c].pid):
+            server = socket.create_server(("", 5001))
+        with server, network_of(lab.hosts[a].pid), socket.create_connection((lab.hosts[c].IP(), 5001), 30):
+            assert server.accept()[1][0] == lab.hosts[a].IP()
+    assert machine() == before and len(os.listdir("/proc/self/fd")) <= len(descriptors)
+
+
+def test_pingall_counts_duplicates():
+    with Lab(nx.path_graph(2), []) as lab:
+        for switch in lab.switches.values():
+            lab.ovs.ofctl("add-flow", switch, "actions=flood")
+        assert lab.pingall()[:3] == (2, 0, 0)
+        lab.ovs.ofctl("add-flow", lab.switches["0"], "priority=40000,icmp,icmp_type=0,actions=flood,flood")
+        assert wait_for(lambda: lab.pingall().duplicates, "the new flow") == 2
+
+
+def test_an_instance_that_cannot_start_is_quoted():
+    with (
+        Lab(nx.path_graph(1), ["0"], apps=["missing.py"]) as lab,
+        pytest.raises(InputError, match="missing.py"),
+    ):
+        lab.wait_converged()
+
+
+def test_the_prompt_shows_moves_and_re_places():
+    script = """
+        placement
+        h1 ping -c 1 -w 20 h8
+        move ap2 nowhere 0
+        move ap2 12.5 -3
+        positions
+        link ap1 ap3 down
+        replace --controllers 1
+        wait
+        roles
+        py sorted(lab.terrain.failed)
+    """
+    done = ecp("lab", "example:village", "--site", "ap1", "--site", "ap8", input=script)
+    assert done.returncode == 0, done.stderr
+    assert "converged: 8 of 8 switches confirmed" in done.stdout and "1 received" in done.stderr
+    assert "error: x must be a number" in done.stderr and re.search(r"ap2 +h2 +12.5 -3", done.stdout)
+    roles = [line.split()[1:] for line in done.stdout.splitlines() if "MASTER" in line]
+    assert roles in ([["MASTER", "slave"]] * 8, [["slave", "MASTER"]] * 8)
+    assert "[('ap1', 'ap3')]" in done.stderr

@@ -1,0 +1,32 @@
+import pytest
+
+from ecp_ryu.lab.pings import Ping
+from ecp_ryu.lab.probes import Probe
+from ecp_ryu.lab.results import Sample, summarise, tabulate
+
+
+def test_measurements_fall_in_the_interval_in_which_they_were_sent():
+    samples = [
+        Sample(0, 2, frozenset("ac"), 1.0, 0, 9),
+        Sample(1, 2, frozenset("a"), 4.0, 3, 9),
+        Sample(2, 1, frozenset("a"), 6.0, 1, 8),
+    ]
+    # Switch c lost its local master in the first interval, so it says nothing about processing time.
+    probes = [Probe("a", 100.1, 2, 1), Probe("c", 100.9, 10, 2), Probe("b", 101.1, 12, 1), Probe("b", 101.9)]
+    pings = [Ping("a", "b", 101.5, 1), Ping("a", "b", 101.6)]
+    first, second = tabulate(samples, probes, pings, 100)
+    assert first == {
+        **{"time": 1, "probes": 2, "mean_ms": 6, "p95_ms": 9.6, "loss": 0, "duplicates": 1, "pings": 0},
+        **{"ping_loss": None, "predicted_ms": 4, "handovers": 3, "controllers": 2, "links": 9},
+    }
+    assert (second["mean_ms"], second["loss"], second["ping_loss"]) == (12, 0.5, 0.5)
+    summary = summarise(samples, probes, pings, 100)
+    assert (summary["mean_ms"], summary["processing_ms"], summary["predicted_ms"]) == (8, 2, 5)
+    assert summary["model_error"] == pytest.approx(5 / 6 - 1, abs=1e-4)
+    assert (summary["loss"], summary["handovers"], summary["controllers"]) == (0.25, 4, 1.5)
+
+
+def test_a_run_without_answers_has_no_delay():
+    samples = [Sample(time, 0, frozenset("a"), None, 0, 0) for time in (0, 1)]
+    summary = summarise(samples, [Probe("a", 0.5)], [], 0)
+    assert (summary["mean_ms"], summary["model_error"], summary["loss"]) == (None, None, 1)

@@ -1,0 +1,175 @@
+import math
+import os
+import shutil
+import sys
+
+import pytest
+from hypothesis import given, settings
+
+from ecp_ryu import InputError
+from ecp_ryu.cli.main import main
+from ecp_ryu.lab import Radio
+from ecp_ryu.lab.scenario import EXAMPLES, is_scenario, read_scenario
+from tests.lab.mutations import mutations
+
+BASE = "network example:village\nduration 20\ninstances ap1 ap8\n"
+FULL = """\
+# every statement
+at 9 replace controllers=1 scheme=lb   # out of order
+network   example:village
+radio     range=120 hop_delay=3
+instances ap1 "ap8"
+solver    gamma=0.1 margin=0.2
+apps      ryu.app.simple_switch_13
+duration  20
+interval  2
+seed      7
+probes    4
+waypoint  ap1..ap2 speed=1..5 pause=2 x=0..50
+group     ap3 ap4 speed=3 wander=2
+trace     walk.movements ap5 speedup=2
+ping      ap1 ap8 rate=3
+at 5 fail ap1 ap2
+at 6 kill ap1
+at 7 start ap1
+at 8 move ap8 -1.5 2e1
+"""
+
+
+def read(directory, text, **how):
+    (directory / "walk.movements").write_text("0 0 0 10 100 0\n")
+    (directory / "my.scenario").write_bytes(text.encode() if isinstance(text, str) else text)
+    return read_scenario(directory / "my.scenario", **how)
+
+
+@pytest.mark.parametrize("text", [FULL, FULL.replace("\n", "\r\n").replace("  ", "\t").encode("utf-16")])
+def test_every_statement_is_read(tmp_path, text):
+    scenario = read(tmp_path, text)
+    assert (scenario.name, scenario.duration, scenario.interval, scenario.probes) == ("my", 20, 2, 4)
+    assert scenario.radio == Radio(120, 3, 0.01)
+    assert (scenario.sites, scenario.options) == (["ap1", "ap8"], {"gamma": 0.1, "margin": 0.2})
+    assert (scenario.apps, scenario.pings) == (["ryu.app.simple_switch_13"], [("ap1", "ap8", 3)])
+    assert list(scenario.tracks) == ["ap1", "ap2", "ap3", "ap4", "ap5"]
+    assert scenario.tracks["ap5"].at(1) == (20, 0)
+    assert [(time, action.name, action.arguments) for time, action in scenario.events[-2:]] == [
+        (8, "move", ("ap8", -1.5, 20)),
+        (9, "replace", ({"controllers": 1, "scheme": "lb"},)),
+    ]
+
+
+def test_the_seed_decides_the_movement(tmp_path):
+    own, same, other = (read(tmp_path, FULL, seed=seed).tracks["ap1"].at(9) for seed in (None, 7, 0))
+    assert own == same != other
+
+
+def test_the_shipped_scenarios_are_valid():
+    scenarios = {path.stem: read_scenario(f"example:{path.stem}") for path in EXAMPLES.iterdir()}
+    assert len(scenarios["traffic"].graph) >= 30 and all(scenario.tracks for scenario in scenarios.values())
+
+
+def test_a_scenario_is_told_from_a_topology_by_its_content(tmp_path):
+    for text, expected in {FULL: True, "Network sites\nid,x,y\nat,1,2\n": False, "{}": False}.items():
+        (tmp_path / "file.txt").write_text(text)
+        assert is_scenario(str(tmp_path / "file.txt")) == expected
+    assert is_scenario("example:stroll") and not is_scenario("example:campus")
+
+
+@pytest.mark.parametrize(
+    ("lines", "complaint"),
+    [
+        ("speed 3", "unknown statement 'speed'"),
+        ("duration 5", "already given on line 2"),
+        ("seed", "needs a value"),
+        ("seed 1.5", "whole number"),
+        ("ping ap1 'ap2", "quotation mark"),
+        ("ping ap1 ap99", "no node 'ap99'"),
+        ("radio range=0", "range must be a number above 0"),
+        ("radio rang=3", "unknown setting 'rang'"),
+        ("solver gamma=-1", "gamma must be"),
+        ("solver gamma=1 gamma=2", "given twice"),
+        ("apps missing.py", "cannot find the app"),
+        ("apps no_such_package.app", "cannot find the app"),
+        ("waypoint speed=3", "name the nodes"),
+        ("waypoint all speed=5..1", "LOW..HIGH"),
+        ("waypoint all speed=0", "speed must be from"),
+        ("waypoint all x=1 y=1", "single point"),
+        ("waypoint ap1 speed=1000 x=0..0.000001 y=0", "waypoints"),
+        ("waypoint ap3..ap1", "comes before"),
+        ("waypoint ap1\ngroup ap1 ap2", "'ap1' already has a movement"),
+        ("waypoint ap1\nat 3 move ap1 0 0", "'ap1' already has a movement"),
+        ("trace walk.movements", "moves 1 nodes, not 8"),
+        ("trace my.scenario", "my.scenario, line 1: a time must be a number"),
+        ("trace gone.gz", "cannot read"),
+        ("at 21 kill ap1", "from 0 to 20"),
+        ("at 1 explode ap1", "unknown event"),
+        ("at 1 fail ap1", "write: fail NODE NODE"),
+        ("at 1 kill ap2", "its instance is absent"),
+        ("at 1 kill ap1\nat 2 freeze ap1", "its instance is absent"),
+        ("at 1 start ap1", "its instance is running"),
+        ("at 1 replace metric=near", "metric must be one of"),
+        ("spares 1\nat 1 kill ap1", "the supervisor runs the instances"),
+    ],
+)
+def test_a_bad_line_is_refused_before_anything_starts(tmp_path, lines, complaint, capsys):
+    with pytest.raises(InputError, match=f"line {3 + len(lines.splitlines())}: .*{complaint}"):
+        read(tmp_path, BASE + lines)
+    assert main(["lab", str(tmp_path / "my.scenario"), "--output", str(tmp_path / "out")]) == 2
+    assert capsys.readouterr().err.count("\n") == 1 and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("duration 5", "no 'network' line"),
+        (BASE + "solver controllers=3", "line 3: with instances at ap1, ap8"),
+        ("network example:town\nduration 80000", "line 2: a run may send at most"),
+        ("network nowhere.json\nduration 5", "line 1: cannot read"),
+    ],
+)
+def test_an_impossible_scenario_is_refused(tmp_path, text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(tmp_path, text)
+
+
+@settings(max_examples=300)
+@given(mutations(FULL))
+def test_any_scenario_is_read_or_gets_a_clear_error(tmp_path_factory, text):
+    try:
+        scenario = read(tmp_path_factory.getbasetemp(), text)
+    except InputError as error:
+        assert "my.scenario" in str(error)
+    else:
+        assert all(math.isfinite(value) for track in scenario.tracks.values() for value in track.at(3))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("--site nowhere", "no node 'nowhere'"),
+        ("--site ap1 --site ap1", "given twice"),
+        ("--site ap1 --controllers 2", "with instances at ap1"),
+        ("--instances 0", "above 0"),
+        ("--instances 21", "only 20 nodes are candidates"),
+        ("--spares=-1", "spares must be"),
+        ("--json", "goes with a scenario"),
+        ("--dashboard 80", "HOST:PORT"),
+        ("example:stroll --gamma 0", "--gamma does not go with a scenario"),
+        ("example:stroll --compare", "a fixed number of controllers"),
+        ("--compare --seeds 1,x", "a seed must be a number"),
+        ("--demo example:town", "FILE does not go with the demo"),
+    ],
+)
+def test_bad_options_are_refused(arguments, complaint, capsys):
+    assert main(["lab", *arguments.split()]) == 2
+    assert complaint in capsys.readouterr().err
+
+
+def test_what_the_machine_lacks_comes_with_the_command_that_mends_it(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["ecp", "lab", "example:village"])
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    assert main() == 1
+    assert f"sudo {sys.executable} -m ecp_ryu lab example:village\n" in capsys.readouterr().err
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(shutil, "which", lambda program: not program.startswith("ovs"))
+    assert main() == 1
+    assert "sudo apt-get install openvswitch-switch\n" in capsys.readouterr().err
