@@ -55,9 +55,9 @@ class Discovery:
         if not probe or (self._revisions and probe.revision < self._revisions[0][1]):
             return
         far = dpid_text(probe.dpid)
-        if (far, probe.port) != (dpid, number) and self._held[dpid][0].heard(
-            number, far, probe.port, probe.ttl
-        ):
+        if (far, probe.port) == (dpid, number):
+            return  # a host has sent our own frame back
+        if self._held[dpid][0].heard(number, far, probe.port, probe.ttl) or probe.asking:
             self._probe(dpid, number)  # so that the other end need not wait for our next round
 
     def saw_frame(self, dpid: str, number: int, frame: bytes) -> None:
@@ -119,8 +119,9 @@ class Discovery:
     def _probe(self, dpid: str, number: int) -> None:
         neighbours, send = self._held[dpid]
         secret = self._view.get("secret")
-        if secret:
+        if secret and number in neighbours.ports:
             ttl = math.ceil(PROBES_MISSED * self._period)
-            probe = lldp.Probe(int(dpid, 16), number, ttl, self._view.revision(self._beat))
+            revision = self._view.revision(self._beat)
+            probe = lldp.Probe(int(dpid, 16), number, ttl, revision, asking=number in neighbours.probing)
             source = bytes.fromhex(neighbours.ports[number].mac.replace(":", ""))
             send(number, lldp.encode(probe, source, secret.encode()))

@@ -43,6 +43,6 @@ class Echoes:
         # Queueing only ever adds, so the faster half says most about the path.
         faster = sorted(self._samples)[: len(self._samples) // 2]
         delay = 1000 * sum(faster) / len(faster) / 2
-        if reported is not None and abs(delay - reported) <= max(0.25, 0.1 * reported):
+        if reported is not None and abs(delay - reported) <= max(0.25, 0.05 * reported):
             return reported
         return round(delay, 3)

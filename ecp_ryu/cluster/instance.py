@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from ecp_ryu.cluster.discovery import Discovery
 from ecp_ryu.cluster.echo import ECHO_SECONDS, ECHOES_PER_SECOND, Echoes
-from ecp_ryu.cluster.mastership import Channel, Mastership, Orders, Phase, ahead
+from ecp_ryu.cluster.mastership import Channel, Mastership, Orders, Phase
 from ecp_ryu.cluster.member import Member
 from ecp_ryu.cluster.neighbours import Port
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
@@ -207,7 +207,7 @@ class Instance:
             if not mastership.known:
                 continue
             connected[dpid] = switch.name
-            floor = max(floor, self._floor + ahead(mastership.switch_generation, self._floor))
+            floor = max(floor, mastership.floor)
             if trouble := switch.trouble:
                 unusable[dpid] = trouble
             else:

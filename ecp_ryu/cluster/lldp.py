@@ -10,7 +10,7 @@ DESTINATION = bytes.fromhex("0180c200000e")
 ETHERTYPE = 0x88CC
 
 _OURS = b"\xfe\x1f\x02\xec\x90\x01"  # an organisation's TLV of 31 bytes, under a locally administered OUI
-_BODY = struct.Struct("!6s6sH 3s8s 3sI 2sH 6sQ3x")
+_BODY = struct.Struct("!6s6sH 3s8s 3sI 2sH 6sQ?2x")
 _TAG_BYTES = 16
 _END = b"\0\0"
 _LENGTH = _BODY.size + _TAG_BYTES + len(_END)
@@ -22,6 +22,7 @@ class Probe(NamedTuple):
     port: int
     ttl: int  # seconds for which the link counts as up
     revision: int  # the sender's latest sight of the store, which dates the frame without a clock
+    asking: bool = False  # the port hears nobody yet, and would like a probe back
 
 
 def encode(probe: Probe, source: bytes, secret: bytes) -> bytes:
@@ -30,7 +31,7 @@ def encode(probe: Probe, source: bytes, secret: bytes) -> bytes:
         *(b"\x02\x09\x07", probe.dpid.to_bytes(8, "big")),  # chassis id
         *(b"\x04\x05\x07", probe.port),  # port id
         *(b"\x06\x02", probe.ttl),
-        *(_OURS, probe.revision),
+        *(_OURS, probe.revision, probe.asking),
     )
     return body + _tag(body, secret) + _END
 
@@ -45,8 +46,8 @@ def decode(frame: bytes, secret: bytes) -> Probe | None:
     body, tag = bytes(frame[: _BODY.size]), bytes(frame[_BODY.size : _BODY.size + _TAG_BYTES])
     if len(frame) < _LENGTH or not hmac.compare_digest(tag, _tag(body, secret)):
         return None
-    _, _, _, _, dpid, _, port, _, ttl, _, revision = _BODY.unpack(body)
-    return Probe(int.from_bytes(dpid, "big"), port, ttl, revision)
+    _, _, _, _, dpid, _, port, _, ttl, _, revision, asking = _BODY.unpack(body)
+    return Probe(int.from_bytes(dpid, "big"), port, ttl, revision, asking)
 
 
 def _tag(body: bytes, secret: bytes) -> bytes:

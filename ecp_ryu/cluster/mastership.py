@@ -29,6 +29,7 @@ MARKER_SECONDS = 0.5  # from the barrier behind the marker
 FINISH_SECONDS = 3.0
 HANDOVER_SECONDS = 5.0  # then the new master stops waiting for the old
 NO_GENERATION = 2**64 - 1
+QUARTER_TURN = 2**62
 
 
 class Role(IntEnum):
@@ -68,8 +69,9 @@ class Orders(NamedTuple):
 
 
 def ahead(theirs: int, ours: int) -> int:
-    """How far a switch's generation id is past ours, in OpenFlow's wrapping arithmetic."""
-    return 0 if theirs == NO_GENERATION else max(0, (theirs - ours + 2**63) % 2**64 - 2**63)
+    """How far our generation must grow for the switch to accept it, in OpenFlow's wrapping arithmetic."""
+    distance = (theirs - ours) % 2**64
+    return distance if theirs != NO_GENERATION and distance <= 2**63 else 0
 
 
 class Mastership:
@@ -88,7 +90,7 @@ class Mastership:
         self.taking = False  # the switch's events go to this instance's apps
         self.held_back: list[Any] | None = None
         self.token: int | None = None
-        self.switch_generation = NO_GENERATION
+        self.floor = 0  # the lowest generation that the switch accepts, as last seen
         self.confirmed = 0  # the generation under which the switch last confirmed MASTER
         self.handovers: list[float] = []  # seconds each; for the caller to count and clear
         self._channel = channel
@@ -151,8 +153,9 @@ class Mastership:
         audit = self._audit
         if tag != self._awaited and not (audit and tag == audit[0]):
             return
-        if generation != self.switch_generation:
-            self.switch_generation = generation
+        gap = ahead(generation, self._orders.generation)
+        if 0 < gap <= QUARTER_TURN:
+            self.floor = self._orders.generation + gap
             self._changed()
         if audit and tag == audit[0]:
             self._audit = None
@@ -162,8 +165,9 @@ class Mastership:
                 self.confirmed = audit[1]
                 self._changed()
         elif self.phase is Phase.ASKING:
-            current = 0 if generation == NO_GENERATION else generation
-            self._channel.request_role(Role.SLAVE, current, self._enter(Phase.YIELDING, now))
+            # An id half a turn from ours is walked on round, or the other switches would be left behind.
+            current = 0 if generation == NO_GENERATION else generation + QUARTER_TURN * (gap > QUARTER_TURN)
+            self._channel.request_role(Role.SLAVE, current % 2**64, self._enter(Phase.YIELDING, now))
         elif self.phase is Phase.YIELDING and role == Role.SLAVE:
             self.known, self.refuses = True, False
             self._enter(Phase.STANDBY, now, None)
@@ -226,7 +230,7 @@ class Mastership:
 
     def _advance(self, now: float) -> None:
         orders, phase = self._orders, self.phase
-        may_claim = orders.mine and not ahead(self.switch_generation, orders.generation)
+        may_claim = orders.mine and self.floor <= orders.generation
         if phase is Phase.STANDBY and self.refuses:
             if now >= self._not_before:
                 self._ask(now)

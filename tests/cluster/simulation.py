@@ -1,0 +1,352 @@
+"""The real cluster logic in simulated time, with models of the switches, the store and the wires."""
+
+import heapq
+import itertools
+import random
+from collections import deque
+from functools import partial
+
+from ecp_ryu.cluster.instance import Instance
+from ecp_ryu.cluster.mastership import NO_GENERATION, Role
+from ecp_ryu.cluster.member import Member
+from ecp_ryu.cluster.status import describe_cluster
+from ecp_ryu.cluster.store import Changes, Entry
+from ecp_ryu.cluster.view import View
+
+
+class Violation(AssertionError):
+    pass
+
+
+class MemoryStore:
+    def __init__(self):
+        self.entries, self.log, self.up, self.highest = {}, [], True, 0
+
+    def wipe(self):
+        self.entries, self.log, self.highest = {}, [], 0
+
+    def read(self, cursor):
+        log, seen = cursor
+        cursor[:] = self.log, len(self.log)
+        if log is not self.log:
+            return Changes(dict(self.entries), complete=True)
+        return Changes({key: entry for write in log[seen:] for key, entry in write.items()})
+
+    def write(self, values, expect=None):
+        if any(self.entries.get(key, Entry(None, 0)).revision != at for key, at in (expect or {}).items()):
+            return
+        if "placement" in values:
+            if values["placement"]["generation"] <= self.highest:
+                raise Violation(f"generation {values['placement']['generation']} follows {self.highest}")
+            self.highest = values["placement"]["generation"]
+        self.log.append({key: Entry(value, len(self.log) + 1) for key, value in values.items()})
+        for key, entry in self.log[-1].items():
+            self.entries[key] = entry
+            if entry.value is None:
+                del self.entries[key]
+
+    def view(self, cursor=None):
+        view = View()
+        view.apply(self.read(cursor or [None, 0]))
+        return view
+
+
+class Switch:
+    """Roles as Open vSwitch keeps them."""
+
+    def __init__(self, dpid):
+        self.dpid, self.generation, self.wires = dpid, NO_GENERATION, []
+        self.marks = self.tells_demotion = True
+
+    def roles(self):
+        return {wire.process.site: wire.role for wire in self.wires}
+
+    def broadcast(self, method, *arguments):
+        for wire in self.wires:
+            if wire.role != Role.SLAVE:
+                wire.reply(method, *arguments)
+
+    def role_request(self, wire, role, generation, tag):
+        if role in (Role.MASTER, Role.SLAVE):
+            if self.generation != NO_GENERATION and (generation - self.generation) % 2**64 >= 2**63:
+                wire.reply("error", tag, True)
+                return
+            self.generation = generation
+        if role == Role.MASTER:
+            for other in self.wires:
+                if other is not wire and other.role == Role.MASTER:
+                    other.role = Role.SLAVE
+                    if self.tells_demotion:
+                        other.reply("deposed")
+        wire.role = role or wire.role
+        wire.reply("role_reply", tag, wire.role, self.generation)
+
+    def mark(self, wire, token, tag):
+        if wire.role == Role.SLAVE or not self.marks:
+            wire.reply("error", tag, False)
+        else:
+            self.broadcast("marker", token)
+        wire.reply("barrier_reply", tag)
+
+    def barrier(self, wire, tag):
+        wire.reply("barrier_reply", tag)
+
+    def echo(self, wire):
+        wire.reply("echo")
+
+    def packet_out(self, wire, event):
+        if wire.role == Role.SLAVE:
+            wire.world.refused.append(event)
+
+
+class Wire:
+    """A TCP connection, and the instance's end of it. A cut holds messages back; it does not reorder them."""
+
+    def __init__(self, world, process, switch):
+        self.world, self.process, self.switch = world, process, switch
+        self.role, self.open, self.attached = Role.EQUAL, True, False
+        self.delay = world.random.choice(world.delays)
+        self.down, self.up, self.app_queue = deque(), deque(), deque()
+        switch.wires.append(self)
+        self.end = process.instance.connected(switch.dpid, f"s{int(switch.dpid, 16)}", self, process.now())
+
+    def request(self, method, *arguments):
+        self.down.append((method, arguments))
+        self.world.later(self.delay, self.arrive_down)
+
+    def arrive_down(self):
+        if self.process.cut_off(self.switch):
+            self.process.stalled.append(self.arrive_down)
+        elif self.open:
+            method, arguments = self.down.popleft()
+            getattr(self.switch, method)(self, *arguments)
+
+    def reply(self, method, *arguments):
+        self.up.append((method, arguments))
+        self.world.later(self.delay, self.arrive_up)
+
+    def arrive_up(self):
+        if self.process.frozen or self.process.cut_off(self.switch):
+            self.process.stalled.append(self.arrive_up)
+        elif self.open:
+            method, arguments = self.up.popleft()
+            mastership, self.end.echoes.unanswered = self.end.mastership, 0
+            if method == "packet_in" and mastership.taking:
+                self.give(*arguments)
+            elif method == "packet_in" and mastership.held_back is not None:
+                mastership.held_back.append(*arguments)
+            elif method not in ("packet_in", "echo"):
+                getattr(mastership, method)(*arguments, self.process.now())
+
+    def give(self, event):
+        if not self.attached:
+            raise Violation("an app got an event of a switch that it was not told of")
+        if event in self.world.given:
+            raise Violation(f"event {event} went to {self.world.given[event]} and to {self.process.site}")
+        self.world.given[event] = self.process.site
+        self.in_app(partial(self.answer, event))
+
+    def answer(self, event):
+        if self.end.mastership.writable:
+            self.request("packet_out", event)
+        else:
+            self.world.refused.append(event)
+
+    def in_app(self, work):
+        self.app_queue.append(work)
+        self.process.later(self.world.random.random() * 0.03, lambda: self.app_queue.popleft()())
+
+    def hang_up(self):
+        if self.open:
+            self.open = False
+            self.switch.wires.remove(self)
+            self.process.later(0, partial(self.process.instance.disconnected, self.end))
+            self.world.later(0.2 + self.world.random.random() * 0.3, self.process.connect, self.switch)
+
+    def attach(self, events):
+        self.attached = True
+        for event in events:
+            self.give(event)
+
+    def detach(self):
+        self.attached = False
+
+    def finish(self, tag):
+        self.in_app(lambda: self.end.mastership.apps_finished(tag, self.process.now()))
+
+    def request_role(self, role, generation, tag):
+        self.request("role_request", role, generation, tag)
+
+    def mark(self, token, tag):
+        self.request("mark", token, tag)
+
+    def barrier(self, tag):
+        self.request("barrier", tag)
+
+    def echo(self, _now):
+        self.request("echo")
+
+    def trap_probes(self):
+        pass
+
+
+class Process:
+    def __init__(self, world, site):
+        self.world, self.site = world, site
+        self.alive, self.frozen, self.sees_store, self.cuts, self.stalled = True, False, True, (), []
+        self.syncing = False
+        self.clock, self.wall = world.random.random() * 1e6, world.random.random() * 1e9
+        self.cursor = [None, 0]
+        view, run = world.store.view(self.cursor), f"run{next(world.numbers)}"
+        self.member = Member(site, run, view, setup={}, secret=run, wall_clock=lambda: self.wall)
+        self.instance = Instance(self.member, partial(next, world.numbers), self.wake)
+        self.later(world.random.random() * 0.05, self.tick)
+        for switch in world.switches:
+            world.later(world.random.random() * 0.1, self.connect, switch)
+
+    def now(self):
+        return self.world.now + self.clock
+
+    def cut_off(self, switch):
+        return switch in self.cuts
+
+    def later(self, delay, work):
+        self.world.later(delay, self.run, work)
+
+    def run(self, work):
+        if self.frozen:
+            self.stalled.append(partial(self.run, work))
+        elif self.alive:
+            work()
+
+    def resume(self):
+        stalled, self.stalled = self.stalled, []
+        self.world.random.shuffle(stalled)
+        for work in stalled:
+            self.world.later(0, work)
+
+    def connect(self, switch):
+        if self.frozen or self.cut_off(switch):
+            self.stalled.append(partial(self.connect, switch))
+        elif self.alive:
+            Wire(self.world, self, switch)
+
+    def kill(self):
+        self.alive = False
+        for switch in self.world.switches:
+            for wire in [wire for wire in switch.wires if wire.process is self]:
+                wire.hang_up()
+
+    def tick(self):
+        self.instance.tick(self.now())
+        if not self.syncing:
+            self.sync()
+        self.later(0.1, self.tick)
+
+    def wake(self):
+        if not self.syncing:
+            self.syncing = True
+            self.later(0.001, self.sync)
+
+    def sync(self):
+        world, member, self.syncing = self.world, self.member, False
+        if not (world.store.up and self.sees_store):
+            return
+        writes = self.instance.sync(world.store.read(self.cursor), self.now())
+        while member.liveness.suspects:
+            site, record = member.liveness.suspects.popitem()
+            if not world.processes[site].alive:
+                member.liveness.refused(site, record["run"])
+        if (coordinator := member.coordinator) and (job := coordinator.job):
+            coordinator.job = None
+            self.later(world.random.random() * 0.1, partial(coordinator.solved, job, world.solve(job)))
+        if writes:
+            self.syncing = True
+            self.later(world.random.choice((0.002, 0.002, 0.04)), partial(self.commit, writes))
+
+    def commit(self, writes):
+        if self.world.store.up and self.sees_store:
+            for write in writes:
+                self.world.store.write(*write)
+        self.sync()
+
+
+class World:
+    def __init__(self, seed, sites="abc", switches=3, delays=(0.001, 0.01, 0.05)):
+        self.random, self.delays = random.Random(seed), delays
+        self.now, self.agenda, self.numbers = 0.0, [], itertools.count(1)
+        self.store, self.solver_works, self.jobs = MemoryStore(), True, []
+        self.sent, self.given, self.refused = 0, {}, []
+        self.switches = [Switch(f"{number:016x}") for number in range(1, switches + 1)]
+        self.processes = {}
+        for site in sites:
+            self.start(site)
+
+    def start(self, site):
+        self.processes[site] = Process(self, site)
+
+    def later(self, delay, work, *arguments):
+        heapq.heappush(self.agenda, (self.now + delay, next(self.numbers), work, arguments))
+
+    def run(self, seconds):
+        end, agenda = self.now + seconds, self.agenda
+        while agenda and agenda[0][0] <= end:
+            self.now, _, work, arguments = heapq.heappop(agenda)
+            work(*arguments)
+        self.now = end
+
+    def run_until(self, condition, seconds=40, step=0.1):
+        """Returns how long it took."""
+        began = self.now
+        while not condition():
+            if self.now - began > seconds:
+                raise Violation(f"not settled: {self.status()}, {[s.roles() for s in self.switches]}")
+            self.run(step)
+        return self.now - began
+
+    def packet_in(self, switch):
+        self.sent += 1
+        switch.broadcast("packet_in", self.sent)
+
+    def traffic(self, seconds, per_second):
+        for _ in range(int(seconds * per_second)):
+            self.later(self.random.random() * seconds, self.packet_in, self.random.choice(self.switches))
+
+    def solve(self, job):
+        """Any placement is as good as another to the protocol, so a forced solve moves switches at random."""
+        self.jobs.append(job)
+        if not self.solver_works:
+            return {"error": "the solver process crashed", "bad_input": False}
+        network = job["network"]
+        masters = {
+            dpid: self.random.choice(sites or network["sites"]) for dpid, sites in network["choices"].items()
+        }
+        cost = {"total": 1.0, "delay": 1.0, "sync": 0.0}
+        return {
+            "adopt": job["forced"] or network["nodes"] != job["current"]["nodes"],
+            "masters": masters,
+            "plan": {"controllers": sorted(set(masters.values())), "leader": None, "cost": cost},
+            "cost_before": None,
+            "evaluation": {"backups": {dpid: sites[::-1] for dpid, sites in network["choices"].items()}},
+        }
+
+    def replace(self):
+        self.store.write({f"request/{next(self.numbers)}": {"cause": "ecp replace"}})
+
+    def value(self, key):
+        return self.store.entries.get(key, Entry({}, 0)).value
+
+    def running(self):
+        return [site for site, process in self.processes.items() if process.alive and not process.frozen]
+
+    def status(self):
+        return describe_cluster(self.store.view(), self.running())
+
+    def settled(self):
+        """Every switch has its assigned master and otherwise slaves, and the cluster knows it."""
+        masters, running = self.value("placement").get("masters", {}), self.running()
+        for switch in self.switches:
+            roles = {site: role for site, role in switch.roles().items() if site in running}
+            if roles != {**dict.fromkeys(running, Role.SLAVE), masters.get(switch.dpid): Role.MASTER}:
+                return False
+        return self.status()["converged"]

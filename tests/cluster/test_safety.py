@@ -1,0 +1,193 @@
+"""Random schedules of faults against the real cluster logic."""
+
+import pytest
+
+from ecp_ryu.cluster.coordinator import Coordinator
+from ecp_ryu.cluster.mastership import NO_GENERATION, Mastership, Phase, Role
+from ecp_ryu.cluster.roster import Roster
+from tests.cluster.simulation import Violation, World
+
+
+def setting(target, name, value, then=None):
+    """Set an attribute, and return what puts it back."""
+    before = getattr(target, name)
+    if before == value or (name == "cuts" and before):
+        return None
+    setattr(target, name, value)
+
+    def undo():
+        setattr(target, name, before)
+        if then:
+            then()
+
+    return undo
+
+
+def crash(world, process):
+    if not process.alive:
+        return None
+    process.kill()
+    return lambda: world.start(process.site)
+
+
+def restart_switch(world, _process):
+    switch = world.random.choice(world.switches)
+    switch.generation = NO_GENERATION
+    for wire in list(switch.wires):
+        wire.hang_up()
+
+
+def drain(world, process):
+    world.store.write({f"drain/{process.site}": True})
+    return lambda: world.store.write({f"drain/{process.site}": None})
+
+
+FAULTS = [
+    crash,
+    restart_switch,
+    drain,
+    lambda world, process: setting(process, "frozen", True, process.resume),
+    lambda world, process: setting(process, "frozen", True, process.resume),
+    lambda world, process: setting(process, "sees_store", False),
+    lambda world, process: setting(process, "cuts", world.random.sample(world.switches, 2), process.resume),
+    lambda world, process: setting(world.store, "up", False),
+    lambda world, process: setting(world, "solver_works", False),
+    lambda world, process: world.store.wipe(),
+    lambda world, process: setattr(process, "wall", world.random.random() * 1e9),
+]
+
+
+def inject(world, lasting):
+    fault = world.random.choice(FAULTS)
+    if undo := fault(world, world.random.choice(list(world.processes.values()))):
+        world.later(lasting, undo)
+
+
+def run_schedule(seed):
+    world = World(seed)
+    chance = world.random
+    world.switches[0].marks = chance.random() < 0.8
+    world.switches[1].tells_demotion = chance.random() < 0.5
+    world.run(1.2)
+    end = 0
+    for _ in range(chance.randint(1, 3)):
+        # The fault falls within the handovers that the re-placement starts.
+        start = chance.random() * 1.5
+        at, lasting = start + chance.random() * 0.7, chance.choice((0.2, 0.7, 2.6))
+        world.later(start, world.replace)
+        world.later(at, inject, world, lasting)
+        end = max(end, at + lasting)
+    world.traffic(end + 0.5, 40)
+    world.run(end + 0.5)
+
+    def each_switch_is_served():
+        if not world.settled():
+            return False
+        first = world.sent + 1
+        for switch in world.switches:
+            world.packet_in(switch)
+        masters = world.value("placement")["masters"]
+        world.run(0.06)
+        return [world.given.get(first + n) for n in range(3)] == [masters[s.dpid] for s in world.switches]
+
+    world.run_until(each_switch_is_served)
+
+
+@pytest.mark.parametrize("block", range(4))
+def test_a_thousand_schedules_of_faults(block):
+    for seed in range(250 * block, 250 * (block + 1)):
+        try:
+            run_schedule(seed)
+        except Violation as violation:
+            pytest.fail(f"seed {seed}: {violation}")
+
+
+def old_master_reads_past_the_marker(patch):
+    finish = Mastership._finish
+    patch.setattr(Mastership, "_finish", lambda self, now: (finish(self, now), setattr(self, "taking", True)))
+
+
+def abandoned_handover_stays_equal(patch):
+    ask = Mastership._ask
+
+    def forget_to_step_down(self, now):
+        if self.phase is Phase.READY:
+            self._let_go()
+            self._enter(Phase.STANDBY, now, None)
+        else:
+            ask(self, now)
+
+    patch.setattr(Mastership, "_ask", forget_to_step_down)
+
+
+def generation_is_reused(patch):
+    publish = Coordinator._publish
+
+    def reuse(self, placement, cost_before):
+        values = publish(self, placement, cost_before)
+        values["placement"]["generation"] = max(1, placement["generation"])
+        return values
+
+    patch.setattr(Coordinator, "_publish", reuse)
+
+
+def wiped_store_starts_from_one(patch):
+    patch.setattr(Roster, "generation_floor", lambda self: 0)
+
+
+@pytest.mark.parametrize(
+    ("bug", "finding"),
+    [
+        (old_master_reads_past_the_marker, "went to"),
+        (abandoned_handover_stays_equal, "not settled.*EQUAL"),
+        (generation_is_reused, "generation . follows"),
+        (wiped_store_starts_from_one, "not settled"),
+    ],
+)
+def test_the_simulation_catches_a_planted_bug(monkeypatch, bug, finding):
+    bug(monkeypatch)
+    with pytest.raises(Violation, match=finding):
+        for seed in range(1000):
+            run_schedule(seed)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_planned_handovers_lose_nothing_even_when_placements_overtake_each_other(seed):
+    world = World(seed)
+    world.run_until(world.settled)
+    for _ in range(6):
+        world.later(world.random.random() * 2, world.replace)
+    world.later(world.random.random() * 2, drain, world, world.processes["a"])
+    world.traffic(5, 200)
+    world.run(5.5)
+    world.run_until(world.settled)
+    assert world.status()["counters"]["handovers"] >= 3
+    assert (len(world.given), world.refused) == (world.sent, [])
+
+
+def phases(process):
+    return {switch.mastership.phase for switch in process.instance.switches.values()}
+
+
+@pytest.mark.parametrize("fault", ["kill", "freeze"])
+@pytest.mark.parametrize("side", ["old", "new"])
+@pytest.mark.parametrize("step", ["JOINING", "READY", "MARKING", "FINISHING", "RELEASING", "CLAIMING"])
+def test_either_side_may_stop_at_any_step_of_a_handover(step, side, fault):
+    world = World(0, switches=1, delays=[0.02])
+    world.run_until(world.settled)
+    (switch,) = world.switches
+    old = world.processes[world.value("placement")["masters"][switch.dpid]]
+    drain(world, old)
+    world.traffic(8, 100)
+    world.run_until(lambda: any(Phase[step] in phases(each) for each in world.processes.values()), step=0.001)
+    victim = old if side == "old" else world.processes[world.value("placement")["masters"][switch.dpid]]
+    back = crash(world, victim) if fault == "kill" else setting(victim, "frozen", True, victim.resume)
+
+    world.run_until(world.settled)
+    world.run(3)
+    master, generation = world.value("placement")["masters"][switch.dpid], switch.generation
+    assert master != victim.site
+    back()
+    world.run(3)
+    assert switch.roles() == {**dict.fromkeys("abc", Role.SLAVE), master: Role.MASTER}
+    assert switch.generation == generation

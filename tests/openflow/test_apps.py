@@ -1,0 +1,146 @@
+"""Users' apps, unchanged, on a cluster with real Open vSwitch."""
+
+import json
+import socket
+import subprocess
+import threading
+from importlib.util import find_spec
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+from ecp_ryu.cluster import lldp
+from ecp_ryu.lab import Lab
+from ecp_ryu.lab.sandbox import Sandbox, network_of
+from tests.openflow.bouncing import line, rotate
+from tests.support import wait_for
+
+pytestmark = pytest.mark.network
+SITES = ["s1", "s2", "s3"]
+SIMPLE_SWITCH = Path(find_spec("ryu").origin).with_name("app") / "simple_switch_13.py"
+
+
+@pytest.fixture(scope="module", params=["ryu", "os-ken"])
+def lab(request):
+    tree = nx.relabel_nodes(nx.balanced_tree(2, 2), lambda number: f"s{number + 1}")
+    nx.set_edge_attributes(tree, 1.0, "delay")
+    app = "ryu.app.simple_switch_13" if request.param == "ryu" else SIMPLE_SWITCH
+    settings = {"apps": [app, Path(__file__).with_name("watcher.py")], "framework": request.param}
+    with Sandbox() as sandbox:
+        sandbox.export("ECP_WATCH", str(sandbox.directory))
+        with Lab(tree, SITES, sandbox=sandbox, topology=False, control_delay=2, **settings) as lab:
+            lab.wait_converged()
+            yield lab
+
+
+def wait_until_all_know(lab, what, condition):
+    def known():
+        views = [json.loads((lab.sandbox.directory / f"{site}.json").read_text()) for site in SITES]
+        return all(map(condition, views)) and views
+
+    return wait_for(known, what)
+
+
+def test_without_a_file_it_places_by_hops(lab):
+    status = lab.cluster.replace()
+    assert status["metric"] == "hops"
+    assert status["assignment"] == {"s1": "s1", **dict.fromkeys(["s2", "s4", "s5"], "s2")} | dict.fromkeys(
+        ["s3", "s6", "s7"], "s3"
+    )
+    wait_until_all_know(
+        lab, "the event", lambda view: view["placement"]["assignment"] == status["assignment"]
+    )
+
+
+def test_simple_switch_13_loses_nothing_across_handovers(lab):
+    results = []
+
+    def ping():
+        for _ in range(3):
+            for switch in lab.switches:
+                lab.ovs.ofctl("del-flows", switch, "dl_src=02:00:00:00:00:00/ff:ff:ff:ff:00:00")
+            results.append(lab.pingall())
+
+    pinging = threading.Thread(target=ping)
+    pinging.start()
+    turns = 0
+    while pinging.is_alive() or turns < 3:
+        rotate(lab, turns := turns + 1)
+    assert [result[:3] for result in results] == [(42, 0, 0)] * 3
+
+
+def test_the_topology_api_sees_everything_and_a_handover_is_no_change(lab):
+    lab.pingall()
+    hosts = {host.MAC(): lab.switches[node].dpid for node, host in lab.hosts.items()}
+    views = wait_until_all_know(lab, "the hosts", lambda view: view["hosts"] == hosts)
+    for view in views:
+        assert view["switches"] == list(range(1, 8)) and len(view["links"]) == 12
+    rotate(lab, 1)
+    generation = rotate(lab, 2)["generation"]
+    later = wait_until_all_know(
+        lab, "the placement", lambda view: view["placement"]["generation"] == generation
+    )
+    assert [view["events"] for view in later] == [view["events"] for view in views]
+    assert not {"EventLinkDelete", "EventSwitchLeave"} & set(later[0]["events"])
+
+    lab.set_link("s1", "s2", False)
+    views = wait_until_all_know(lab, "the failure", lambda view: [1, 2] not in view["links"])
+    assert views[0]["events"].count("EventLinkDelete") == 2
+    lab.set_link("s1", "s2", True)
+    wait_until_all_know(lab, "the repair", lambda view: len(view["links"]) == 12)
+
+
+def test_hosts_cannot_invent_a_link(lab):
+    def send_probes(secret):
+        for here, there in (("s4", 7), ("s7", 4)):
+            with network_of(lab.hosts[here].pid), socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as wire:
+                wire.bind((lab.hosts[here].defaultIntf().name, 0))
+                frame = lldp.encode(lldp.Probe(there, 1, 2, 2**40), bytes(6), secret)
+                wire.send(frame[:-9])
+                wire.send(frame)
+
+    links = lab.wait_converged(quiet=0)["links"]
+    send_probes(b"a guess")
+    assert lab.wait_converged()["links"] == links
+    send_probes(lab.cluster.view.get("secret").encode())  # the same frames would do, with the secret
+    wait_for(lambda: ["s4", "s7"] in lab.cluster.status()["links"], "the signed link")
+    assert "Traceback" not in "".join(map(lab.instances.log, SITES))
+    assert lab.cluster.view.get("secret") not in json.dumps(lab.cluster.status()) + lab.instances.log("s1")
+
+
+@pytest.mark.parametrize("framework", ["ryu", "os-ken"])
+def test_switches_connect_over_tls(framework, tmp_path):
+    for name in ("controller", "switch", "stranger"):
+        files = [
+            "-keyout",
+            tmp_path / f"{name}.key",
+            "-out",
+            tmp_path / f"{name}.pem",
+            "-subj",
+            f"/CN={name}",
+        ]
+        command = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *files]
+        subprocess.run(command, check=True, capture_output=True)
+    tls = {"ctl-privkey": "controller.key", "ctl-cert": "controller.pem", "ca-certs": "switch.pem"}
+
+    with Lab(line(3), [], framework=framework, control_delay=None) as lab:
+        lab.instances.start("s1", *(f"--{option}={tmp_path / name}" for option, name in tls.items()))
+
+        def connect_as(name):
+            lab.ovs.vsctl(
+                "set-ssl", *(tmp_path / file for file in (f"{name}.key", f"{name}.pem", "controller.pem"))
+            )
+
+        connect_as("stranger")
+        for switch in lab.switches:
+            target = f"ssl:127.0.0.1:{lab.instances.ports['s1']}"
+            lab.ovs.vsctl(
+                "set-controller", switch, target, "--", "set", "Controller", switch, "max_backoff=1000"
+            )
+        wait_for(lambda: "CERTIFICATE_VERIFY_FAILED" in lab.instances.log("s1"), "the stranger to be refused")
+        connect_as("switch")
+        wait_for(
+            lambda: len((status := lab.cluster.status())["links"]) == 2 and status["converged"], "a placement"
+        )
+        assert lab.pingall()[:3] == (6, 0, 0)

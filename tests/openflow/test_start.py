@@ -1,0 +1,97 @@
+"""What stops an instance from starting gets one line."""
+
+import json
+import socket
+import subprocess
+
+import pytest
+
+from ecp_ryu.errors import InputError
+from ecp_ryu.openflow.config import from_files
+from tests.support import ECP, ecp, free_port, wait_for
+
+OLD_APP = """from ryu.base.app_manager import RyuApp
+class Old(RyuApp):
+    OFP_VERSIONS = [1]
+"""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ("--topology missing.json", "missing.json"),
+        (
+            "--topology example:village --site ap99",
+            "unknown site 'ap99': the topology's nodes have ids such as",
+        ),
+        ("--topology example:village --require x", "unknown site 'x'"),
+        ("--gamma nan", "gamma must be"),
+        ("--listen 6653", "'6653' is not HOST:PORT"),
+        ("--colour red", "unrecognized arguments: --colour"),
+        ("--ctl-cert c.pem", "TLS needs both"),
+        ("--ctl-cert c.pem --ctl-privkey k.pem", "cannot use c.pem and k.pem for TLS"),
+        ("--config-file none.conf", "none.conf"),
+        ("--store broken.py", "broken.py"),
+        ("missing.py", "cannot load the app missing.py: no such file"),
+        ("no.such.module", "No module named 'no'"),
+        ("broken.py", "(broken.py, line 1)"),
+        ("failing.py", "failing.py, line 2)"),
+        ("json", "it defines no RyuApp"),
+        ("old.py", "does not speak OpenFlow 1.3"),
+    ],
+)
+def test_bad_input(tmp_path, arguments, complaint):
+    for name, text in {"broken.py": "def (:", "failing.py": "\n1 / 0", "old.py": OLD_APP}.items():
+        (tmp_path / name).write_text(text)
+    usual = ["--site", "ap1", "--listen", f"127.0.0.1:{free_port()}", "--framework", "os-ken"]
+    result = ecp("run", *usual, *arguments.split(), cwd=tmp_path)
+    assert result.returncode == 2 and complaint in result.stderr and result.stderr.count("\n") == 1
+
+
+def test_ryu_does_not_share_a_port():
+    with socket.create_server(("127.0.0.1", 0), reuse_port=True) as taken:
+        result = ecp(
+            "run", "--site", "a", "--listen", f"127.0.0.1:{taken.getsockname()[1]}", "--framework", "ryu"
+        )
+    assert result.returncode == 2 and "already in use" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["status", "history", "replace", "drain a", "move a 1 2"])
+def test_no_cluster(command):
+    result = ecp(*command.split())
+    assert result.returncode == 1 and "no cluster at" in result.stderr
+
+
+def test_a_new_cluster_does_not_inherit_the_setup_of_an_old_one():
+    def options_of_a_run(*arguments):
+        def status():
+            found = json.loads(ecp("status", "--json").stdout or "{}")
+            return found.get("coordinator") and found
+
+        with subprocess.Popen(
+            [*ECP, "run", "--site=ap1", f"--listen=127.0.0.1:{free_port()}", *arguments]
+        ) as run:
+            try:
+                return wait_for(status, "the instance")["options"], ecp("move", "ap2", 1, 2).returncode
+            finally:
+                run.terminate()
+
+    assert options_of_a_run("--gamma=0.3", "--topology=example:village") == ({"gamma": 0.3}, 0)
+    assert options_of_a_run() == ({}, 2)
+    result = ecp("replace")
+    assert result.returncode == 1 and "no instance is running" in result.stderr
+
+
+def test_the_configuration_file(tmp_path):
+    path = tmp_path / "ryu.conf"
+    path.write_text("[DEFAULT]\nverbose = true\n[ecp]\nsite = ap1\nmax-controllers = 3\nrequire = ap1, ap2\n")
+    config = from_files([path])
+    assert (config.site, config.options) == ("ap1", {"max_controllers": 3, "require": ["ap1", "ap2"]})
+    for text, complaint in {
+        "[ecp]\nsite = a\ngama = 1": "unknown option 'gama'",
+        "[ecp]\nsite = a\ngamma = much": "gamma in .ecp. must be a number",
+        "[DEFAULT]\nsite = a": "no site is given",
+    }.items():
+        path.write_text(text)
+        with pytest.raises(InputError, match=complaint):
+            from_files([path])

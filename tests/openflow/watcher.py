@@ -1,0 +1,43 @@
+"""An app that uses `ryu.topology` and the placement event, and keeps what it knows in a file."""
+
+import json
+import os
+from pathlib import Path
+
+from ryu.base import app_manager
+from ryu.controller.handler import set_ev_cls
+from ryu.topology import api, event
+
+from ecp_ryu.app import EventPlacement
+
+
+class Watcher(app_manager.RyuApp):
+    def __init__(self, *args, **kwargs):
+        super().__init__(*args, **kwargs)
+        self.seen, self.placement, self.site = [], None, None
+
+    @set_ev_cls(EventPlacement)
+    def placed(self, placed):
+        self.site, self.placement = placed.site, placed.placement
+        self.save()
+
+    @set_ev_cls(
+        [event.EventSwitchEnter, event.EventSwitchLeave, event.EventLinkAdd, event.EventLinkDelete]
+        + [event.EventPortModify, event.EventHostAdd]
+    )
+    def changed(self, change):
+        self.seen.append(type(change).__name__)
+        self.save()
+
+    def save(self):
+        known = {
+            "switches": sorted(switch.dp.id for switch in api.get_all_switch(self)),
+            "links": sorted([link.src.dpid, link.dst.dpid] for link in api.get_all_link(self)),
+            "hosts": {host.mac: host.to_dict()["port"]["dpid"] for host in api.get_all_host(self)},
+            "events": self.seen,
+            "placement": self.placement,
+        }
+        path = Path(os.environ["ECP_WATCH"], f"{self.site}.json")
+        draft = path.with_suffix(f".{os.getpid()}")
+        draft.write_text(json.dumps(known))
+        draft.replace(path)
