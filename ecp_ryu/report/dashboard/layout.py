@@ -1,0 +1,115 @@
+"""Where the live map draws each node."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy.linalg import orthogonal_procrustes
+
+from ecp_ryu.cluster.live_graph import live_graph
+from ecp_ryu.planning import price
+from ecp_ryu.planning.figures import Figures, already_warned
+from ecp_ryu.report.map_layout import lay_out
+from ecp_ryu.topology.delays_positions import given_positions
+
+SCHEMATIC_WAIT_SECONDS = 0.2  # a slower one is shown when it is ready
+MOST_ABSENT_NODES = 5000
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_KM_A_DEGREE = math.radians(6371.0088)
+
+
+class Drawing(NamedTuple):
+    graph: nx.Graph
+    points: np.ndarray  # x to the east and y to the north, in metres unless it is a schematic
+    kind: str  # "plane", "globe" or "schematic"
+    framed: np.ndarray  # all but the far outliers
+
+
+class LiveLayout:
+    """A schematic is kept while nodes and links only go, so that a failure does not shuffle the map."""
+
+    def __init__(self) -> None:
+        self.version = 0  # grows when a schematic is ready
+        self._schematic: dict[str, np.ndarray] = {}
+        self._laid_out = nx.Graph()
+        self._worker: threading.Thread | None = None
+
+    def draw(self, status: Mapping[str, Any], topology: Any, positions: Mapping[str, Any]) -> Drawing:
+        graph = _graph(status, topology or {}, positions)
+        known = (~given_positions(graph).missing).sum() if graph else 0
+        if known < 2:
+            return Drawing(graph, self._schematic_points(graph), "schematic", np.ones(len(graph), bool))
+        layout = _lay_out(graph)
+        points = layout.points * (1, layout.aspect)
+        if layout.kind == "globe":
+            points *= 1000 * _KM_A_DEGREE / layout.aspect
+        lost = np.isnan(points[:, 0])
+        points[lost] = _rows_below(points[layout.framed], int(lost.sum()))
+        return Drawing(graph, points, layout.kind, layout.framed | lost)
+
+    def _schematic_points(self, graph: nx.Graph) -> np.ndarray:
+        old = self._laid_out
+        grown = any(node not in old for node in graph) or not all(old.has_edge(*e) for e in graph.edges)
+        if grown and (graph.edges or "delays" in graph.graph) and not self._busy():
+            self._laid_out = graph
+            self._worker = threading.Thread(target=self._make_schematic, args=[graph], daemon=True)
+            self._worker.start()
+            self._worker.join(SCHEMATIC_WAIT_SECONDS)
+        turns = np.arange(len(graph)) + 0.5
+        spiral = np.sqrt(turns / max(1, len(graph))) * np.exp(1j * _GOLDEN_ANGLE * turns)
+        return np.array([self._schematic.get(node, (at.real, at.imag)) for node, at in zip(graph, spiral)])
+
+    def _busy(self) -> bool:
+        return self._worker is not None and self._worker.is_alive()
+
+    def _make_schematic(self, graph: nx.Graph) -> None:
+        bare = nx.Graph(**graph.graph)
+        bare.add_nodes_from(graph)
+        bare.add_edges_from(graph.edges)
+        if matrix := graph.graph.get("delays"):
+            nx.set_node_attributes(bare, {node: node in matrix.targets for node in bare}, "candidate")
+        points = _lay_out(bare).points
+        points = points - points.mean(axis=0)
+        shared = [row for row, node in enumerate(graph) if node in self._schematic]
+        if len(shared) > 2:  # turned to match the last one
+            before = [self._schematic[node] for node in graph if node in self._schematic]
+            points = points @ orthogonal_procrustes(points[shared], np.array(before))[0]
+        self._schematic, self._worker = dict(zip(graph, points)), None
+        self.version += 1
+
+
+def _graph(status: Mapping[str, Any], topology: Mapping[str, Any], positions: Mapping[str, Any]) -> nx.Graph:
+    """The switches, the instances' sites, and the topology file's other nodes."""
+    switches = status["dpids"]
+    absent = topology.get("nodes", {}).keys() - switches.keys()
+    network = {
+        "topology": {**topology, "radio": None},
+        "nodes": {dpid: node for node, dpid in switches.items()},
+        "sites": [each["site"] for each in status["instances"]]
+        + list(absent if len(absent) <= MOST_ABSENT_NODES else ()),
+        "positions": positions,
+        "links": status["links"],
+    }
+    return live_graph(network, "auto" if "matrix" in topology else "hops")[0]
+
+
+def _lay_out(graph: nx.Graph) -> Any:
+    row = {node: index for index, node in enumerate(graph)}
+    ends = np.array([(row[a], row[b]) for a, b in graph.edges], int).reshape(-1, 2)
+    matrix = graph.graph.get("delays")
+    site = next(node for node in (matrix.targets if matrix else graph) if node in graph)
+    with already_warned():
+        return lay_out(Figures(graph, price(graph, [site], metric="measured" if matrix else "hops")), ends)
+
+
+def _rows_below(others: np.ndarray, count: int) -> np.ndarray:
+    """For the nodes that have neither a position nor a link towards one."""
+    across = max(20, math.isqrt(4 * count))
+    step = (np.ptp(others, axis=0).max() or 1) / across
+    rows, columns = np.divmod(np.arange(count), across)
+    return others.min(axis=0) + step * np.column_stack([columns, -2 - rows])

@@ -1,0 +1,110 @@
+"""Follow the store in one thread, so that no request waits for it and viewers add no load to it."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import logging
+import secrets
+import threading
+import time
+from typing import Any, NamedTuple
+
+from ecp_ryu.cluster.client import Cluster
+from ecp_ryu.cluster.status import describe_cluster
+from ecp_ryu.cluster.store import StoreError
+from ecp_ryu.errors import EcpError, printable
+from ecp_ryu.report.dashboard.layout import LiveLayout
+from ecp_ryu.report.dashboard.scene import scene
+from ecp_ryu.report.dashboard.timeline import Timeline
+
+LOG = logging.getLogger("ecp")
+
+POLL_SECONDS = 0.05
+RETRY_SECONDS = 0.25
+STALE_SECONDS = 4.0  # without an answer from the store, or an error
+
+
+class Reading(NamedTuple):
+    status: dict[str, Any] | None = None  # None while the store is down
+    version: str = ""
+    packed: bytes = b""  # the page's document, gzipped
+
+
+class Watcher:
+    def __init__(self, location: str | None) -> None:
+        """Raises `InputError` for what can never be a store. One that is not there yet is waited for."""
+        self._location = location
+        self._cluster: Cluster | None = None
+        self._layout, self._timeline = LiveLayout(), Timeline()
+        self._scene: dict[str, Any] | None = None
+        self._shown: object = None
+        self._trouble: str | None = None
+        self._looked_at = time.monotonic()
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._follow, daemon=True)
+        self._publish(None, "loading", "reading the store")
+        try:
+            self._cluster = Cluster(location)
+        except StoreError as error:
+            self._store_failed(error)
+
+    def __enter__(self) -> Watcher:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._stopped.set()
+        self._thread.join()
+        if self._cluster:
+            self._cluster.close()
+
+    @property
+    def stale(self) -> bool:
+        return time.monotonic() - self._looked_at > STALE_SECONDS
+
+    def status(self) -> dict[str, Any] | None:
+        """The cluster's status, if it is fresh."""
+        return None if self.stale else self.reading.status
+
+    def _follow(self) -> None:
+        pause = 0.0
+        while not self._stopped.wait(pause):
+            began = time.thread_time()
+            try:
+                self._look()
+                pause = min(max(POLL_SECONDS, time.thread_time() - began), RETRY_SECONDS)
+            except EcpError as error:
+                self._store_failed(error)
+                pause = RETRY_SECONDS
+            self._looked_at = time.monotonic()
+
+    def _look(self) -> None:
+        cluster = self._cluster = self._cluster or Cluster(self._location)
+        alive = cluster.alive()
+        if self._trouble:
+            LOG.info("the store works")
+        shown, self._trouble = (cluster.changes, alive, self._layout.version), None
+        if shown == self._shown:
+            return
+        view = cluster.view
+        status = describe_cluster(view, alive)
+        history = sorted(view.group("history").values(), key=lambda entry: entry["generation"])
+        self._timeline.observe(status, history, time.time())
+        drawing = self._layout.draw(status, view.get("topology"), view.get("positions", {}))
+        self._scene, self._shown = scene(status, history, drawing, self._timeline), shown
+        beating = any(instance["alive"] for instance in status["instances"])
+        self._publish(status, "live" if beating else "stale", None)
+
+    def _store_failed(self, error: EcpError) -> None:
+        if self._trouble is None:
+            LOG.warning("%s; trying again", printable(error))
+        if self._trouble != str(error):
+            self._trouble, self._shown = str(error), None
+            self._publish(None, "down", self._trouble)
+
+    def _publish(self, status: dict[str, Any] | None, health: str, reason: str | None) -> None:
+        version = secrets.token_hex(8)
+        document = {"version": version, "health": health, "reason": reason, "scene": self._scene}
+        text = json.dumps(document, separators=(",", ":"), allow_nan=False)
+        self.reading = Reading(status, version, gzip.compress(text.encode(), 1))
