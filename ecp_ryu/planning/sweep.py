@@ -21,7 +21,7 @@ from ecp_ryu.planning.result import Cost, Placement
 if TYPE_CHECKING:
     import networkx as nx
 
-_GAMMAS = [1.0, *(float(f"{digit}e-{power}") for power in range(1, 7) for digit in (5, 2, 1))]
+_GAMMAS = [1.0, *(float(f"{digit}e-{power}") for power in range(1, 7) for digit in (7, 5, 3, 2, 1))]
 _ENOUGH_CONTROLLERS = 16  # where a default sweep over gamma stops
 _COUNTS = 12  # in a default sweep over controllers
 _SAME = 1e-9
@@ -60,12 +60,16 @@ class Sweep:
 
     @property
     def knee(self) -> int | None:
-        """The point of the front that lies farthest below the straight line between its ends."""
+        """The point of the front that lies farthest below the straight line between its ends.
+
+        If more synchronisation was tried and bought nothing, the front goes on level as far as that.
+        """
         front = self.front
-        if len(front) < 3:
+        if len(front) < 2:
             return None
         costs = np.array([(self.points[index].sync, self.points[index].delay) for index in front])
-        sums = ((costs - costs.min(axis=0)) / np.ptp(costs, axis=0)).sum(axis=1)
+        spans = max(point.sync for point in self.points) - costs[0, 0], np.ptp(costs[:, 1])
+        sums = ((costs - costs.min(axis=0)) / spans).sum(axis=1)
         return front[int(sums.argmin())] if sums.min() < 1 - _SAME else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -118,8 +122,8 @@ def sweep(
     for placement in _placements(graph, over, planned, bool(values), progress, options):
         figures = Figures(graph, placement)
         point = _point(graph, figures)
-        if over == "gamma" and not values and len(points) == 1 and _rounded(points[0]) == _rounded(point):
-            points.clear()  # of the gammas that give the fewest controllers, keep the lowest
+        if over == "gamma" and not values and points and _rounded(points[-1]) == _rounded(point):
+            points.pop()  # of the gammas that give one placement, keep the lowest
         points.append(point)
         if over == "gamma" and not values and fewest < most and len(placement.controllers) >= enough:
             break

@@ -41,7 +41,10 @@ def lay_out(figures: Figures, ends: np.ndarray) -> Layout:
     with already_warned():
         filled = among_neighbours(given, ends, list(figures.graph))
     centre, reach = bulk(filled.points)
-    framed = np.linalg.norm(filled.points - centre, axis=1) <= reach
+    away = np.linalg.norm(filled.points - centre, axis=1)
+    if (away > reach).any():  # where some are left out anyway, so are the stragglers on the way to them
+        reach = min(reach, 2 * np.quantile(away[away <= reach], 0.99))
+    framed = away <= reach
     points = filled.points[:, :2]
     if filled.globe:
         x, y, z = filled.points.T

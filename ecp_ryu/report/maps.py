@@ -37,7 +37,7 @@ def plot_placement(path: str, figures: Figures) -> None:
             (0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=layout.aspect
         )
         visible = np.asarray(((layout.points >= low) & (layout.points <= high)).all(axis=1))
-        diameter = float(np.clip(45 / np.sqrt(visible.sum()), 2.0 if len(graph) < 20_000 else 0.8, 6.5))
+        diameter = float(np.clip(14 / visible.sum() ** 0.22, 0.8, 6.5))
         styles = _styles(figures, layout)
         _draw_lines(axes, figures, layout, ends, styles)
         _draw_nodes(axes, figures, layout, styles, diameter)
@@ -146,7 +146,7 @@ def _name_nodes(
     sites = sorted(zip(figures.domains, figures.sites.tolist()), key=lambda pair: -pair[0].load)
     shown = [row for _, row in sites if visible[row]]
     labels = Labels(axes, layout.points[visible])
-    labels.keep_clear(layout.points[shown], radius * 0.8)
+    labels.keep_clear(layout.points[shown], radius * 0.9)
     for row in shown if len(shown) <= _NAMED_CONTROLLERS else ():
         gap = radius * (1.6 if nodes[row] == figures.placement.leader else 1) + 2
         labels.add(name(row), layout.points[row], gap, fontsize=8.5 if len(shown) < 15 else 7, weight="bold")
@@ -176,7 +176,7 @@ def _describe(axes: Any, figures: Figures, layout: Layout, visible: np.ndarray) 
     else:
         axes.xaxis.set_major_formatter(lambda value, _: _degrees((value + 180) % 360 - 180, "EW"))
         axes.yaxis.set_major_formatter(lambda value, _: _degrees(value, "NS") if abs(value) <= 90 else "")
-        axes.locator_params(nbins=6, steps=[1, 2, 3, 5, 6, 10])
+        axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     unplaced = np.isnan(layout.points[:, 0])
     for hidden, why in ((~visible & ~unplaced, "far outside the frame"), (unplaced, "without a position")):
         if hidden.any():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ecp_ryu.placement.spaces import Links
 from ecp_ryu.planning.comparison import Comparison
 from ecp_ryu.planning.cover import Cover
 from ecp_ryu.planning.failures import WorstFailure
@@ -73,7 +74,9 @@ def failures_text(figures: Figures, failures: Mapping[str, WorstFailure] | None)
         return " - ".join(display_name(figures.graph, node, 20) for node in nodes) or None
 
     worst = f"worst {delay_word(figures.unit)} ({figures.unit})"
-    return table(
+    pieces = isinstance(figures.space, Links) and figures.space.pieces > 1
+    note = "\nPieces of the network that hold no controller are not counted here." * pieces
+    text = table(
         ["one failed", worst, "by losing", "nodes cut off", "by losing"],
         [
             [
@@ -86,6 +89,7 @@ def failures_text(figures: Figures, failures: Mapping[str, WorstFailure] | None)
             for kind, found in failures.items()
         ],
     )
+    return text + note
 
 
 def comparison_text(ours: Figures, others: Mapping[str, Comparison]) -> str:
@@ -137,7 +141,7 @@ def sweep_text(sweep: Sweep, graph: Any) -> str:
         f"scheme {sweep.scheme} ({SCHEME_NAMES[sweep.scheme]}), metric {sweep.metric}"
     )
     if document["knee"] is None:
-        verdict = "The front has no knee: it has fewer than three points, or does not bend."
+        verdict = "The front has no knee: it has too few points, or does not bend."
     else:
         knee = sweep.points[document["knee"]]
         option = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.topology import values
-from ecp_ryu.topology.columns import Column, find, is_round_trip, listed, spelling, unit_in
+from ecp_ryu.topology.columns import Column, find, guesses, is_round_trip, listed, spelling, unit_in
 from ecp_ryu.topology.delays import KM_PER_MS
 from ecp_ryu.topology.delays_positions import given_positions
 from ecp_ryu.topology.limits import MAX_LINKS, MAX_NODES, check_limit
@@ -62,6 +62,8 @@ def add_links(graph: nx.Graph, links: Records, document: Document, reading: Read
 
 def _ends(links: Records, role: str, reading: Reading) -> list[str]:
     column = find(links, role, reading)
+    if column is None and guesses(links.names, role) and role not in reading.options.columns:
+        raise links.error(0, f"the link has no {role}")
     if column is None:
         raise InputError(
             f"{links.file}: the links have no {role} among {listed(links.names)}; "

@@ -12,6 +12,7 @@ import zlib
 from dataclasses import dataclass
 
 from ecp_ryu.errors import EcpWarning, InputError
+from ecp_ryu.topology.legacy import decode_legacy
 
 MIB = 2**20
 MAX_BYTES = 256 * MIB
@@ -63,8 +64,9 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None, limit: 
         if data.startswith(magic):
             raise InputError(f"{name} is {what}")
     content, encoding = _decode(name, data, encoding)
-    if "\0" in content:
-        raise InputError(f"{name} is not a text file")
+    if (zero := content.find("\0")) >= 0:
+        line = content.count("\n", 0, zero) + 1
+        raise InputError(f"{name} is not a text file: line {line} holds a NUL character")
     content = content.lstrip("\ufeff").rstrip("\x1a")
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -89,23 +91,21 @@ def _decode(name: str, data: bytes, asked: str | None) -> tuple[str, str]:
     try:
         return data.decode(encoding or "utf-8"), (encoding or "utf-8").lower()
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        bad_byte, line = error.start, data.count(b"\n", 0, error.start) + 1
     except (LookupError, UnicodeError):
         raise InputError(f"{name}: unknown encoding {encoding!r}") from None
     if encoding:
         raise InputError(f"{name}, line {line}: the text is not valid {encoding}")
     if b"\0" in data:
         raise InputError(f"{name} is not a text file")
+    content, encoding = decode_legacy(data, bad_byte)
     warnings.warn(
-        f"{name}, line {line}: the text is not UTF-8, so it is read as Windows-1252; "
+        f"{name}, line {line}: the text is not UTF-8, so it is read as {encoding}; "
         "if names look wrong, give --encoding",
         EcpWarning,
         stacklevel=3,
     )
-    try:
-        return data.decode("cp1252"), "windows-1252"
-    except UnicodeDecodeError:  # five bytes have no meaning there
-        return data.decode("latin-1"), "iso-8859-1"
+    return content, encoding
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -36,8 +36,10 @@ _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _WITH_UNIT = re.compile(r"(.*[\d.]) ?([^\W\d_]+)")
 _PART = r"(\d+(?:[.,]\d+)?)"
+_BETWEEN = r" |[:-](?=\d)"
 _SEXAGESIMAL = re.compile(
-    rf"([-+NSEW])? ?{_PART}(?:[°o: -] ?(?:{_PART}(?:['′’: -] ?(?:{_PART}(?:\"|”|''|′′)?)?)?)?)? ?([NSEW])?"
+    rf"([-+NSEW])? ?{_PART}(?:(?:[°o]|{_BETWEEN}) ?"
+    rf"(?:{_PART}(?:(?:['′’]|{_BETWEEN}) ?(?:{_PART}(?:\"|”|''|′′)?)?)?)?)? ?([NSEW])?"
 )
 
 

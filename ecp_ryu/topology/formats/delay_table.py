@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import numpy as np
 from ecp_ryu.errors import InputError
 from ecp_ryu.topology import values
 from ecp_ryu.topology.columns import is_round_trip
-from ecp_ryu.topology.formats.rows import Row
+from ecp_ryu.topology.formats.rows import TOTAL, Row, is_number
 from ecp_ryu.topology.limits import MAX_MATRIX_ROWS, check_limit
 from ecp_ryu.topology.links import delay_units
 from ecp_ryu.topology.matrix import DelayMatrix
@@ -22,7 +21,6 @@ from ecp_ryu.topology.reading import Reading, counted, quoted, some
 from ecp_ryu.topology.records import Document, Records
 
 _NO_ANSWER = {"", "-", "--", "–", "—", "*", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "timeout"}
-_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?( ?[mnuµ]?s)?")
 
 
 @dataclass(frozen=True)
@@ -32,10 +30,6 @@ class Layout:
     width: int  # values in a row
     first_line: int = 1
     header_line: int = 0
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.strip()))
 
 
 def _is_value(cell: str) -> bool:
@@ -116,12 +110,24 @@ def parse(file: str, body: Iterator[Row], layout: Layout, decimal: str | None, r
     unit, kind = reading.options.delay_unit or "ms", reading.options.delay_kind or "one-way"
     labels: list[str] = []
     grid: list[np.ndarray] = []
+    triangle = True
     for line, cells in body:
         if cells[0].startswith("#"):
             continue
+        if len(grid) == layout.width and TOTAL.fullmatch(cells[0].strip()):
+            reading.warnings.append(f"{file}, line {line}: the row {quoted(cells[0])} is left out as a sum")
+            continue
         check_limit(file, len(grid) + 1, MAX_MATRIX_ROWS, "matrix rows")
         labels.append(values.identifier(cells[0]))
-        grid.append(_row(file, line, cells[layout.row_labels :], layout.width, len(grid), decimal, unit))
+        cells = cells[layout.row_labels :]
+        given = len(_trimmed(cells))
+        # Only a lower triangle has short rows: they end at the diagonal or just before it.
+        triangle = triangle and given in (len(grid), len(grid) + 1)
+        if given > layout.width or (len(cells) < layout.width and not triangle):
+            raise InputError(
+                f"{file}, line {line}: {counted(given, 'delay')}, but the matrix has {layout.width} columns"
+            )
+        grid.append(_row(file, line, cells, layout.width, decimal, unit))
     targets = layout.header or (labels if layout.row_labels else [str(i) for i in range(layout.width)])
     sources = labels if layout.row_labels else targets
     if not (layout.header and layout.row_labels) and len(grid) != layout.width:
@@ -145,15 +151,7 @@ def parse(file: str, body: Iterator[Row], layout: Layout, decimal: str | None, r
     return Document("delay matrix", matrix=DelayMatrix(list(sources), list(targets), delays))
 
 
-def _row(
-    file: str, line: int, cells: list[str], width: int, index: int, decimal: str | None, unit: str
-) -> np.ndarray:
-    given = len(_trimmed(cells))
-    # A lower triangle ends at the diagonal or just before it; any other short row has lost something.
-    if given > width or (len(cells) < width and given not in (index, index + 1, width - 1)):
-        raise InputError(
-            f"{file}, line {line}: {counted(given, 'delay')}, but the matrix has {width} columns"
-        )
+def _row(file: str, line: int, cells: list[str], width: int, decimal: str | None, unit: str) -> np.ndarray:
     cells = cells[:width] + [""] * (width - len(cells))
     row = values.plain_numbers(cells, decimal)
     if row is None:

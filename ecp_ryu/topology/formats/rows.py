@@ -7,12 +7,14 @@ import re
 from collections.abc import Iterator
 
 from ecp_ryu.errors import InputError
-from ecp_ryu.topology.limits import MAX_COLUMNS, check_limit
+from ecp_ryu.topology.limits import check_limit
 
 Row = tuple[int, list[str]]
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt|合计|总计", re.IGNORECASE)
 _MAX_LINE = 1_000_000
+_NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,]|[ \xa0\u202f'’](?=\d{3}))*([eE][-+]?\d+)?( ?[mnuµ]?s)?")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -45,8 +47,8 @@ def rows(file: str, text: str, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def check_width(file: str, row: Row) -> None:
-    check_limit(f"{file}, line {row[0]}", len(row[1]), MAX_COLUMNS, "columns")
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.strip()))
 
 
 def _lines(file: str, text: str) -> Iterator[str]:

@@ -1,0 +1,33 @@
+"""Helpers for the readers' tests."""
+
+from pathlib import Path
+
+import pytest
+
+from ecp_ryu import InputError
+from ecp_ryu.topology import inspect_topology
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def read(folder, content, name="net", **options):
+    """The graph and the account of a file with this content. The name gives no hint of the format."""
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return inspect_topology(path, **options)
+
+
+def refusal(folder, content, **options):
+    with pytest.raises(InputError) as caught:
+        read(folder, content, **options)
+    message = str(caught.value).replace(f"{folder}/", "")
+    assert "\n" not in message
+    return message
+
+
+def sample(name):
+    return (SAMPLES / name).read_text(encoding="utf-8")
+
+
+def contents(graph):
+    return dict(graph.nodes(data=True)), {frozenset((a, b)): data for a, b, data in graph.edges(data=True)}
