@@ -31,7 +31,8 @@ def build_graph(name: str, reading: Reading) -> nx.Graph:
             document = _with_links(name, document, os.fspath(reading.options.links), reading)
         reading.format = document.format
         graph = nx.Graph()
-        graph.graph.update({"name": Path(name).name.split(".")[0].split(":")[-1], **document.attributes})
+        graph.graph.update(document.attributes)
+        graph.name = str(graph.name or name.removeprefix("example:").rpartition("/")[2].split(".")[0])
         if document.nodes and document.nodes.count:
             add_nodes(graph, document.nodes, document.keeps_attributes, reading)
         if document.links and document.links.count:

@@ -8,6 +8,7 @@ MAX_NODES = 2_000_000
 MAX_LINKS = 5_000_000
 MAX_MATRIX_ROWS = 5_000
 MAX_COLUMNS = 10_000
+MAX_CELLS = 50_000_000
 MAX_PARTS = 10_000_000  # lines, XML tags or brackets: each costs far more memory than its bytes
 MAX_DEPTH = 64
 

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any, Literal
 
 from ecp_ryu.errors import InputError
-from ecp_ryu.topology.limits import MAX_COLUMNS, check_limit
+from ecp_ryu.topology.limits import MAX_CELLS, MAX_COLUMNS, check_limit
 from ecp_ryu.topology.matrix import DelayMatrix
 from ecp_ryu.topology.reading import quoted
 
@@ -32,6 +32,7 @@ class Records:
     def from_dicts(cls, file: str, noun: str, rows: Sequence[Mapping[str, Any]], **more: Any) -> Records:
         names = list(dict.fromkeys(chain.from_iterable(rows)))
         check_limit(file, len(names), MAX_COLUMNS, f"different {noun} attributes")
+        check_limit(file, len(names) * len(rows), MAX_CELLS, f"{noun}s times attributes")
         return cls(file, noun, len(rows), names, lambda name: [row.get(name) for row in rows], **more)
 
     def error(self, row: int, problem: str) -> InputError:

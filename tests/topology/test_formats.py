@@ -129,13 +129,14 @@ def test_miniedit_keeps_switches_and_reads_delays_as_tc_does():
     assert list(graph.edges(data="delay")) == [("s1", "s2", 5), ("s2", "s3", 0.25)]
 
 
-def test_onos_grids_dpids_and_rest_replies(tmp_path):
+@pytest.mark.parametrize("latency", ["2000000", "PT0.002S"])
+def test_onos_grids_dpids_and_rest_replies(tmp_path, latency):
     assert read(tmp_path, sample("onos.json"))[0].nodes["of:0000000000000005"] == {"dpid": "0000000000000005"}
     grid = {"basic": {"locType": "grid", "gridX": 200, "gridY": 600}}
     graph, reading = read(tmp_path, json.dumps({"devices": {"d:1": grid}, "links": {"d:1/1-d:2/1": {}}}))
     assert dict(graph.nodes(data=True)) == {"d:1": {"x": 200, "y": 600}, "d:2": {}}
     assert "1 node added that only links name: 'd:2'" in reading.warnings[0]
-    link = {"src": {"device": "a"}, "dst": {"device": "b"}, "annotations": {"latency": "2000000"}}
+    link = {"src": {"device": "a"}, "dst": {"device": "b"}, "annotations": {"latency": latency}}
     (tmp_path / "links").write_text(json.dumps({"links": [link]}))
     devices = json.dumps({"devices": [{"id": "a"}, {"id": "b"}]})
     assert list(read(tmp_path, devices, links=tmp_path / "links")[0].edges(data="delay")) == [("a", "b", 2)]

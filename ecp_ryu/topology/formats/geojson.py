@@ -56,5 +56,5 @@ def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
     else:
         nodes.roles.update(x=_AXES[0], y=_AXES[1], z="", lat="", lon="")
         reading.assumed.append(f"{quoted(system)} is taken as a plane")
-    about = {"name": content["name"]} if isinstance(content.get("name"), str) else {}
+    about = {"name": content.get("name")}
     return Document("GeoJSON", nodes, Records.from_dicts(file, "link", links), attributes=about)

@@ -46,7 +46,7 @@ def parse(file: str, text: str, reading: Reading) -> Document:
         "GML",
         _records(file, "node", graph.all("node"), {"id": "id"}),
         _records(file, "link", graph.all("edge"), {"source": "source", "target": "target"}),
-        attributes={"name": str(name)} if name else {},
+        attributes={"name": name},
     )
 
 

@@ -28,7 +28,7 @@ def parse(file: str, root: Element, reading: Reading) -> Document:
     if str(about.get("crs")).lower().endswith("epsg:4326"):
         nodes.roles.update(lon="x", lat="y", x="", y="")
     name = about.get("name") or about.get("label")
-    return Document("GraphML", nodes, links, attributes={"name": str(name)} if name else {})
+    return Document("GraphML", nodes, links, attributes={"name": name})
 
 
 def _records(file: str, tag: str, graph: Element, keys: dict[str, Element], own: tuple[str, ...]) -> Records:

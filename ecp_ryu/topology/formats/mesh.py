@@ -39,7 +39,7 @@ def parse_netjson(file: str, content: dict[str, Any], reading: Reading) -> Docum
         if isinstance(addresses, list)
         for address in addresses
     }
-    about = {"name": str(content["label"])} if content.get("label") else {}
+    about = {"name": content.get("label")}
     return Document("NetJSON", nodes, links, attributes=about, aliases=aliases, unknown_ends="drop")
 
 

@@ -32,7 +32,7 @@ def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
     links = flat_records(file, "link", _links(file, content, listed, reading))
     if "id" in nodes.names:
         nodes.roles["id"] = "id"
-    about = {key: value for key, value in member(content, "graph").items() if key != "delays" and value != ""}
+    about = {key: value for key, value in member(content, "graph").items() if key != "delays"}
     document = Document(
         "node-link JSON",
         nodes if "nodes" in content else None,

@@ -13,6 +13,7 @@ from ecp_ryu.topology.records import Document, Records
 # DEVICE/PORT-DEVICE/PORT. A device id has a scheme and may hold dashes.
 _LINK_KEY = re.compile(r"(.+?)/(?:\d+|\[[^\]]*\]\(\d+\)|\w+)-(.+?)/(?:\[.*|[^/]+)")
 _OPENFLOW_ID = re.compile(r"of:[0-9a-fA-F]{16}")
+_DURATION = re.compile(r"PT([\d.]+)S")  # a latency as ONOS wrote it up to 1.10
 _GEOGRAPHIC, _GRID = ("latitude", "longitude"), ("gridX", "gridY")
 
 
@@ -42,9 +43,11 @@ def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
     nodes = Records.from_dicts(file, "node", rows, roles={"id": "id"}, units={"x": "grid units"})
     if "latitude" in nodes.names:
         nodes.roles.update(x="", y="")
-    links = Records.from_dicts(
-        file, "link", _links(file, content), roles={"delay": "latency"}, units={"delay": "ns"}
-    )
+    link_rows = _links(file, content)
+    for row in link_rows:
+        if duration := _DURATION.fullmatch(str(row.get("latency"))):
+            row["latency"] = f"{duration[1]} s"
+    links = Records.from_dicts(file, "link", link_rows, roles={"delay": "latency"}, units={"delay": "ns"})
     # A configuration need not mention a device that has nothing to configure.
     return Document("ONOS", nodes if rows else None, links, unknown_ends="add")
 

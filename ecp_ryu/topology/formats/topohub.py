@@ -46,7 +46,7 @@ def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
             f"{file}: the positions are pixels, so 'dist', which takes them for degrees, is not used"
         )
     name = member(content, "graph").get("name")
-    return Document("TopoHub", nodes, links, attributes={"name": str(name)} if name else {})
+    return Document("TopoHub", nodes, links, attributes={"name": name})
 
 
 def _with_axes(node: dict[str, Any]) -> dict[str, Any]:
