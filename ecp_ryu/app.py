@@ -9,6 +9,7 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ecp_ryu.openflow.framework import PACKAGE, App, app_manager, hub, ofp_event, ofproto  # isort: split
@@ -45,11 +46,12 @@ class Ecp(App):
             setup = settings.setup()
             self._listener = Listener(settings.listen)
             record = {"address": self._listener.address(), "host": socket.gethostname(), "pid": os.getpid()}
-            self._runner = Runner(open_store(settings.store), settings.site, setup, record, hub.spawn)
+            self._runner = Runner(open_store(settings.store), settings.site, setup, record, _spawn)
         except EcpError as error:
             _exit(error)
         self._instance = self._runner.instance
         self._topology: Any = None
+        self._told_placement = self._told_topology = 0
 
     def start(self) -> Any:
         super().start()
@@ -69,8 +71,8 @@ class Ecp(App):
             PACKAGE,
         )
         self._listener.open()
-        hub.spawn(self._or_exit, self._tell_apps_forever)
-        return hub.spawn(self._or_exit, self._runner.run)
+        _spawn(self._tell_apps_forever)
+        return _spawn(self._run)
 
     def _intercept(self, event: Any, state: Any = None) -> None:
         datapath = event.msg.datapath if hasattr(event, "msg") else event.datapath
@@ -88,45 +90,37 @@ class Ecp(App):
             self._instance.discovery.saw_frame(switch.dpid, packet_in.match.get("in_port"), packet_in.data)
 
     def _tell_apps_forever(self) -> None:
-        instance, generation = self._instance, 0
-        version, told = None, None
+        """In a thread of its own, as an app's full queue blocks whoever delivers to it."""
         while True:
             time.sleep(TICK_SECONDS / 2)
-            with self._runner.lock:
-                fresh = instance.view.revision("placement") not in (0, generation)
-                generation = instance.view.revision("placement")
-                placement = describe_placement(instance.view) if fresh else None
-                topology = told
-                if version != instance.topology_version:
-                    version = instance.topology_version
-                    channels: dict[str, Any] = {
-                        dpid: each.channel for dpid, each in instance.switches.items()
-                    }
-                    topology = (
-                        instance.switch_records(),
-                        {dpid: each.datapath for dpid, each in channels.items()},
-                    )
-            if placement:
-                sites = ", ".join(placement["controllers"])
-                LOG.info(
-                    "%s", printable(f"placement {placement['generation']} on {sites}: {placement['cause']}")
-                )
-                self.send_event_to_observers(EventPlacement(instance.member.site, placement))
-            if topology is not told and topology is not None and topology != told:
-                self.send_event_to_observers(EventSwitchRecords(topology[0]))
-                if self._topology:
-                    self._topology.update(*topology)
-            told = topology
+            self._tell_placement()
+            self._tell_topology()
+
+    def _tell_placement(self) -> None:
+        view = self._instance.view
+        with self._runner.lock:
+            if view.revision("placement") in (0, self._told_placement):
+                return
+            self._told_placement, placement = view.revision("placement"), describe_placement(view)
+        sites = ", ".join(placement["controllers"])
+        LOG.info("%s", printable(f"placement {placement['generation']} on {sites}: {placement['cause']}"))
+        self.send_event_to_observers(EventPlacement(self._instance.member.site, placement))
+
+    def _tell_topology(self) -> None:
+        with self._runner.lock:
+            if self._instance.topology_version == self._told_topology:
+                return
+            self._told_topology, records = self._instance.topology_version, self._instance.switch_records()
+            channels: dict[str, Any] = {dpid: each.channel for dpid, each in self._instance.switches.items()}
+        self.send_event_to_observers(EventSwitchRecords(records))
+        if self._topology:
+            self._topology.update(records, {dpid: channel.datapath for dpid, channel in channels.items()})
 
     def _on_signal(self, *_signal: Any) -> None:
         self._runner.stop_requests += 1
 
-    def _or_exit(self, task: Any) -> NoReturn:
-        """A half-working instance would keep its switches. One that exits gives them up at once."""
-        try:
-            task()
-        except Exception as error:
-            _exit(error)
+    def _run(self) -> NoReturn:
+        self._runner.run()
         closed = threading.Event()
         hub.spawn(self._close_other_apps, closed)
         closed.wait(CLOSE_SECONDS)
@@ -137,6 +131,18 @@ class Ecp(App):
         for name in [name for name in manager.applications if name not in (self.name, ofp_event.NAME)]:
             manager.uninstantiate(name)
         closed.set()
+
+
+def _spawn(task: Callable[..., object], *arguments: object) -> Any:
+    """A half-working instance would keep its switches. One that exits gives them up at once."""
+
+    def guarded() -> None:
+        try:
+            task(*arguments)
+        except Exception as error:
+            _exit(error)
+
+    return hub.spawn(guarded)
 
 
 def _exit(error: Exception | None) -> NoReturn:

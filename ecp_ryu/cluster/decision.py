@@ -57,21 +57,21 @@ def _decide(job: Mapping[str, Any]) -> dict[str, Any]:
         best = _nearest_possible(graph, options, start=current, reachable=reachable)
 
     former = job["current"]
-    adopt = (
+    better = (
         job["forced"]
         or current is None
-        or former["nodes"] != nodes
+        or not nodes.items() <= former["nodes"].items()
         or former.get("plan", {}).get("metric", best.metric) != best.metric
         or set(_broken_limits(graph, current, options)) != set(_broken_limits(graph, best, options))
         or current.cost.total - best.cost.total > _least_gain(graph, current, margin)
     )
-    in_force = best if adopt or current is None else current
-    plan = best.to_dict()
+    in_force = best if better or current is None else current
+    plan = in_force.to_dict()
     del plan["assignment"]
     return {
-        "adopt": adopt,
+        "adopt": better or former["nodes"] != nodes,  # a switch that has left is no reason to move others
         "plan": plan,
-        "masters": {dpid: best.assignment[node] for dpid, node in nodes.items()},
+        "masters": {dpid: in_force.assignment[node] for dpid, node in nodes.items()},
         "cost_before": current and current.cost.total,
         "evaluation": {
             "cost": asdict(in_force.cost),

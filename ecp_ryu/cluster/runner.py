@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ipaddress
 import logging
 import secrets
 import socket
@@ -29,7 +30,7 @@ DRAIN_SECONDS = 10.0
 SETUP_KEYS = ("topology", "options/run")
 
 
-def claim_site(store: Store, site: str, setup: Mapping[str, Any]) -> View:
+def claim_site(store: Store, site: str, setup: Mapping[str, Any], record: Mapping[str, Any]) -> View:
     """Check that no process has the site, and return the store as it was then.
 
     The first instance of a cluster also clears the setup that an earlier cluster left in the store.
@@ -42,11 +43,13 @@ def claim_site(store: Store, site: str, setup: Mapping[str, Any]) -> View:
         {key: None for key in SETUP_KEYS if view.get(key) and key not in setup}, *SETUP_KEYS
     )
     last = view.get(f"instance/{site}", {})
-    unsure = {name for name, record in view.group("instance").items() if not record.get("left")}
+    unsure = {name for name, other in view.group("instance").items() if not other.get("left")}
+    if all(last.get(key) == record[key] for key in ("host", "address")):
+        unsure.discard(site)  # we have its port
     unsure.update([SUPERVISOR] if view.get("supervisor") else [])
     beating: set[str] = set()
     beats = BEATS_TO_SUSPECT
-    if site in unsure and not _refuses(last.get("address")):
+    if site in unsure and not _refuses(last):
         beats = BEATS_TO_GIVE_UP
     deadline = time.monotonic() + beats * BEAT_SECONDS
     while (site in unsure or (stale.values and unsure and not beating)) and time.monotonic() < deadline:
@@ -64,11 +67,18 @@ def site_in_use(site: str, view: View) -> str:
     return f"site {site} is already in use, by process {record.get('pid')} on {record.get('host')}"
 
 
-def _refuses(address: list[Any] | None) -> bool:
-    """Whether nothing listens there. A frozen process still has its connections accepted."""
+def _refuses(record: Mapping[str, Any]) -> bool:
+    """Whether nothing listens at an instance's address. A frozen one still has its connections accepted."""
+    if "address" not in record:
+        return False
+    host, port = record["address"]
+    address, here = ipaddress.ip_address(host), record["host"] == socket.gethostname()
+    if address.is_loopback and not here:
+        return False
+    if address.is_unspecified:
+        host = ("::1" if address.version == 6 else "127.0.0.1") if here else record["host"]
     try:
-        if address:
-            socket.create_connection((address[0], address[1]), timeout=BEAT_SECONDS).close()
+        socket.create_connection((host, port), timeout=BEAT_SECONDS).close()
     except OSError as error:
         return isinstance(error, ConnectionRefusedError)
     return False
@@ -88,7 +98,7 @@ class Runner:
         member = Member(
             site,
             secrets.token_hex(8),
-            claim_site(store, site, setup),
+            claim_site(store, site, setup, record),
             setup=setup,
             secret=secrets.token_hex(32),
             wall_clock=time.time,
@@ -166,7 +176,7 @@ class Runner:
             coordinator.job = None
 
     def _probe(self, site: str, record: Mapping[str, Any]) -> None:
-        if _refuses(record.get("address")):
+        if _refuses(record):
             with self.lock:
                 self.instance.member.liveness.refused(site, record["run"])
             self._woken.set()

@@ -7,7 +7,6 @@ its first connection.
 from __future__ import annotations
 
 import errno
-import ipaddress
 import logging
 import socket
 import ssl
@@ -36,9 +35,7 @@ class Listener:
         controller.StreamServer = lambda *_args, **_tls: self
 
     def address(self) -> list[Any]:
-        """Where other instances find this port."""
-        host, port = self._sockets[0].getsockname()[:2]
-        return [socket.gethostname() if ipaddress.ip_address(host).is_unspecified else host, port]
+        return list(self._sockets[0].getsockname()[:2])
 
     def open(self) -> None:
         self._open.set()

@@ -44,17 +44,29 @@ def test_the_margin_decides_and_the_cost_in_force_stays_current():
     assert first["adopt"] and masters(first) == "aaaee"
     moved = network(positions={"c": [5.1, 0]})
     held = decide(job(moved, first))
-    assert masters(held) == "aaeee" and not held["adopt"]
+    assert masters(held) == "aaaee" and not held["adopt"]
     assert held["evaluation"]["cost"]["delay"] == pytest.approx(7.1)
-    assert decide(job(moved, first, margin=0.01))["adopt"]
+    assert masters(decide(job(moved, first, margin=0.01))) == "aaeee"
     assert not decide(job(network(), first, margin=0))["adopt"]
     assert not decide(job(network(positions={"c": [10, 0]}), first, margin=1))["adopt"]
+
+
+def test_a_switch_that_leaves_moves_no_other_for_a_small_gain():
+    first = decide(job(network()))
+    fewer = network(positions={"c": [5.1, 0]}, links=[])
+    del fewer["nodes"]["b"], fewer["choices"]["b"]
+    leaving = job(fewer, first)
+    leaving["current"]["nodes"] = network()["nodes"]
+    outcome = decide(leaving)
+    assert outcome["adopt"] and masters(outcome) == "aaee"
 
 
 def test_of_two_equal_placements_the_one_in_force_stays():
     for start in (4, 6):
         first = decide(job(network(positions={"c": [start, 0]})))
-        assert masters(decide(job(network(positions={"c": [5, 0]}), first))) == masters(first)
+        assert masters(decide({**job(network(positions={"c": [5, 0]}), first), "forced": True})) == masters(
+            first
+        )
 
 
 def test_backups_are_the_nearest_connected_instances():

@@ -9,12 +9,12 @@ import pytest
 from pytest import approx
 
 from ecp_ryu.cluster.client import Cluster
-from ecp_ryu.cluster.runner import claim_site
 from ecp_ryu.cluster.store import StoreError, open_store
-from ecp_ryu.errors import EcpError, InputError
+from ecp_ryu.errors import EcpError
 from tests.onos.stand_in import PASSWORD, of
 from tests.onos.towns import BEST, BEST_COST, FIRST_COST, SITES
-from tests.support import ECP, ecp, wait_for
+from tests.report.dashboard.viewer import dashboard
+from tests.support import ECP, ecp, free_port, wait_for
 
 WEST, EAST = of(2), of(5)
 
@@ -87,6 +87,9 @@ def test_the_cluster_commands_work(onos, watch):
     assert onos.masters() == BEST
     assert len(onos.puts()) == 2 + 4 * 3
     assert ecp("status", "--check", "--store", watch.store).returncode == 0
+    with dashboard(watch.store) as served:
+        wait_for(lambda: served.request("/health").status == 200, "a healthy dashboard")
+        assert EAST in served.request("/state").text
 
 
 def test_it_follows_links_positions_devices_and_nodes(onos, watch):
@@ -170,10 +173,9 @@ def test_one_process_has_the_store_and_its_successor_starts_from_onos(onos, watc
     second = command("--store", watch.store)
     assert second.status == 2
     assert f"another 'ecp onos' is using the store {watch.store}: process {watch.process.pid}" in second.err
-    store = open_store(watch.store)
-    with pytest.raises(InputError, match="belongs to 'ecp onos'"):
-        claim_site(store, "s1", {})
-    store.close()
+    ryu = ecp("run", "--site", "s1", "--listen", f"127.0.0.1:{free_port()}", "--store", watch.store)
+    assert ryu.returncode == 2
+    assert "belongs to 'ecp onos'" in ryu.stderr
 
     watch.process.terminate()
     assert watch.process.wait(30) == 0
@@ -183,6 +185,17 @@ def test_one_process_has_the_store_and_its_successor_starts_from_onos(onos, watc
     watch.until("a new placement", lambda status: status["generation"] > generation and status["converged"])
     assert onos.masters() == BEST
     assert watch.cluster.history()[-1]["cost_before"] == approx(BEST_COST + 12)
+
+
+def test_it_rebuilds_a_wiped_store_and_moves_nothing(onos, watch, tmp_path):
+    watch.start()
+    generation = watch.settled(BEST)["generation"]
+    watch.cluster.close()
+    watch.cluster = None
+    for file in tmp_path.glob("cluster.db*"):
+        file.unlink()
+    assert watch.settled(BEST)["generation"] > generation
+    assert len(onos.puts()) == 2
 
 
 def test_a_ryu_clusters_store_is_left_alone(onos, command, tmp_path):
