@@ -9,7 +9,7 @@ from pathlib import Path
 from ecp_ryu.cluster.store.base import FORMAT_VERSION, Changes, Entry, Store, StoreError
 from ecp_ryu.errors import InputError
 
-__all__ = ["FORMAT_VERSION", "Changes", "Entry", "Store", "StoreError", "open_store"]
+__all__ = ["FORMAT_VERSION", "Changes", "Entry", "Store", "StoreError", "open_store", "state_directory"]
 
 
 def open_store(location: str | None, *, create: bool = True) -> Store:
@@ -20,7 +20,7 @@ def open_store(location: str | None, *, create: bool = True) -> Store:
     `create`, holds no cluster.
     """
     if location is None:
-        location = os.environ.get("ECP_STORE") or _default_path()
+        location = os.environ.get("ECP_STORE") or str(state_directory() / "cluster.db")
     location = os.fspath(location)
     if not location.strip():
         raise InputError("the store's location is empty: give a file or etcd://HOST:PORT/NAME")
@@ -36,8 +36,8 @@ def open_store(location: str | None, *, create: bool = True) -> Store:
     return SqliteStore(location, create=create)
 
 
-def _default_path() -> str:
+def state_directory() -> Path:
     state = Path(os.environ.get("XDG_STATE_HOME", ""))
     if not state.is_absolute():  # the XDG specification says to ignore a relative path
         state = Path.home() / ".local" / "state"
-    return str(state / "ecp-ryu" / "cluster.db")
+    return state / "ecp-ryu"

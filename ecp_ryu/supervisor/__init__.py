@@ -1,0 +1,1 @@
+"""Keep instances running where the placement needs them, and nowhere else."""

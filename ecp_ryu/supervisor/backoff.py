@@ -1,0 +1,35 @@
+"""The sites that have failed, and when each may be tried again."""
+
+from __future__ import annotations
+
+import logging
+from typing import NamedTuple
+
+from ecp_ryu.errors import printable
+
+LOG = logging.getLogger("ecp")
+
+FIRST_SECONDS = 10.0
+LONGEST_SECONDS = 600.0
+
+
+class _Failure(NamedTuple):
+    reason: str
+    pause: float
+    until: float
+
+
+class Backoff:
+    def __init__(self) -> None:
+        self._failures: dict[str, _Failure] = {}
+
+    def fail(self, site: str, reason: str, now: float) -> None:
+        """The pause doubles, unless the last one ended long ago."""
+        last = self._failures.get(site)
+        again = last and now < last.until + 2 * LONGEST_SECONDS
+        pause = min(2 * last.pause, LONGEST_SECONDS) if last and again else FIRST_SECONDS
+        self._failures[site] = _Failure(reason, pause, now + pause)
+        LOG.warning("%s", printable(f"{site}: {reason}; leaving it alone for {pause:g} s"))
+
+    def reasons(self, now: float) -> dict[str, str]:
+        return {site: failure.reason for site, failure in self._failures.items() if now < failure.until}

@@ -1,0 +1,192 @@
+"""See each instance through its start or stop. What is under way is marked in the store, for a successor.
+
+    start:  marked, launched, alive, connected to every switch, unmarked
+    stop:   marked, master of nothing, stopped, gone, cleared from the store
+
+The mark is a drain, so the coordinator gives the instance no switch meanwhile.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Collection, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ecp_ryu.cluster.member import REPORT_KINDS
+from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
+from ecp_ryu.cluster.supervision import STARTING, STOPPING, marked
+from ecp_ryu.cluster.view import View
+from ecp_ryu.errors import printable
+from ecp_ryu.supervisor.backoff import Backoff
+
+LOG = logging.getLogger("ecp")
+
+COMPANY_SECONDS = 5.0  # a ready instance waits so long for the others, so that one placement uses them all
+NOTICE_SECONDS = 0.5  # for a placement that was on its way before the coordinator saw the mark
+LEAVE_SECONDS = 15.0
+MOST_STARTS = 20  # at a time; each takes a key of one write
+GRACE_SECONDS = 5.0  # for a silent instance to come back, as when systemd restarts it
+
+
+class Hands(Protocol):
+    """What the supervisor's logic can do. No call waits for another process."""
+
+    def write(self, values: dict[str, Any], *unchanged: str) -> bool:
+        """Fails if another supervisor has taken over."""
+
+    def start(self, site: str) -> None: ...
+    def failure(self, site: str) -> str | None: ...
+    def stop(self, site: str) -> Future[str | None]: ...
+
+
+@dataclass
+class _Stop:
+    since: float  # of the present stage
+    command: Future[str | None] | None = None
+
+
+class Fleet:
+    def __init__(
+        self,
+        sites: Collection[str],
+        start_timeout: float,
+        view: View,
+        hands: Hands,
+        backoff: Backoff,
+        now: float,
+    ) -> None:
+        self._sites, self._start_timeout = set(sites), start_timeout
+        self._view, self._hands, self._backoff = view, hands, backoff
+        self.starting = dict.fromkeys(marked(view, STARTING), now)
+        self.stopping = {site: _Stop(now) for site in marked(view, STOPPING) if site in sites}
+        self.deaf: set[str] = set()  # switches that did not connect to the newest instance
+        self._newest: str | None = None
+        self._ready_at: dict[str, float] = {}
+        self._silent_at: dict[str, float] = {}
+        self._were_serving: set[str] = set()
+
+    def start(self, site: str, now: float) -> None:
+        if len(self.starting) < MOST_STARTS and self.mark(site, STARTING):
+            _say("starting", site)
+            self.starting[site] = now
+            self._hands.start(site)
+
+    def stop(self, site: str, now: float) -> None:
+        if self.mark(site, STOPPING):
+            self.stopping[site] = _Stop(now)
+
+    def stopped(self, site: str) -> bool:
+        """Whether its stop command has been given."""
+        return site in self.stopping and self.stopping[site].command is not None
+
+    def needed(self, site: str, roster: Roster) -> bool:
+        """Whether some switch reaches no other instance that is in service and staying."""
+        others = roster.serving - {site} - self.stopping.keys()
+        return not others or any(
+            site in reach and others.isdisjoint(reach) for reach in roster.reach.values()
+        )
+
+    def step(self, roster: Roster, now: float, arrival: Callable[[list[str]], Mapping[str, Any]]) -> None:
+        """`arrival` gives what to write along with putting these new instances in service."""
+        self.deaf = {dpid for dpid in self.deaf if self._newest not in roster.reach.get(dpid, [self._newest])}
+        for site in list(self.stopping):
+            self._advance_stop(site, roster, now)
+        self._watch_silence(roster, now)
+        for site in list(self.starting):
+            self._advance_start(site, roster, now)
+        ready = sorted(self._ready_at)
+        if not ready or (
+            len(ready) < len(self.starting) and now < min(self._ready_at.values()) + COMPANY_SECONDS
+        ):
+            return
+        keys = (f"drain/{site}" for site in ready)
+        values = {**{key: None for key in keys if self._view.get(key) == STARTING}, **arrival(ready)}
+        if self._hands.write(values, *values):
+            for site in ready:
+                _say("in service:", site)
+                del self.starting[site], self._ready_at[site]
+
+    def mark(self, site: str, mark: str | None) -> bool:
+        key = f"drain/{site}"
+        return self._hands.write({} if self._view.get(key) is True else {key: mark}, key)
+
+    def _advance_start(self, site: str, roster: Roster, now: float) -> None:
+        alive, overdue = site in roster.live, now - self.starting[site] > self._start_timeout
+        reachable = {dpid for dpid, reach in roster.reach.items() if reach}
+        missing = {dpid for dpid in reachable if site not in roster.reach[dpid]}
+        unreached = reachable and missing == reachable
+        if site not in self._sites or (alive and not unreached and (overdue or missing <= self.deaf)):
+            self._ready_at.setdefault(site, now)
+            self._newest, self.deaf = site, missing if alive else self.deaf
+            return
+        self._ready_at.pop(site, None)
+        reason = None if alive else self._hands.failure(site)
+        if overdue and not reason:
+            what = "no switch connected to it" if alive else "its instance did not join the cluster"
+            reason = f"{what} within {self._start_timeout:g} s"
+        if reason and self.mark(site, STOPPING):
+            del self.starting[site]
+            self._backoff.fail(site, reason, now)
+            self.stopping[site] = _Stop(now)
+
+    def _watch_silence(self, roster: Roster, now: float) -> None:
+        records = self._view.group("instance")
+        silent = self._sites.intersection(records).difference(roster.live, self.starting, self.stopping)
+        for site in silent & self._were_serving:
+            self._backoff.fail(
+                site, f"its instance {'was stopped' if records[site].get('left') else 'died'}", now
+            )
+        self._were_serving = set(roster.live).difference(self.starting, self.stopping)
+        self._silent_at = {site: self._silent_at.get(site, now) for site in silent}
+        for site, since in self._silent_at.items():
+            if now - since < GRACE_SECONDS or site in self._view.get("coordinator", {}).get("members", ()):
+                continue
+            if records[site].get("left"):
+                self._clear(site)
+            elif roster.holders:
+                self.stop(site, now)
+
+    def _advance_stop(self, site: str, roster: Roster, now: float) -> None:
+        stop, view, alive = self.stopping[site], self._view, site in roster.live
+        if stop.command is None:
+            if now - stop.since < NOTICE_SECONDS:
+                return
+            if not self._in_use(site, roster):
+                _say("stopping", site)
+                self.stopping[site] = _Stop(now, self._hands.stop(site))
+            elif (not alive or now - stop.since > LEAVE_SECONDS) and self.mark(site, None):
+                del self.stopping[site]
+        elif not stop.command.done():
+            stop.since = now
+        elif not alive and (site not in view.get("coordinator", {}).get("members", ()) or not roster.live):
+            if self._clear(site):
+                if trouble := stop.command.result():
+                    LOG.warning("%s", printable(f"{site}: {trouble}"))
+                del self.stopping[site]
+        elif now - stop.since > LEAVE_SECONDS and self.mark(site, None):
+            self._backoff.fail(site, stop.command.result() or "its instance did not stop", now)
+            del self.stopping[site]
+
+    def _in_use(self, site: str, roster: Roster) -> bool:
+        if site not in roster.live:
+            # If no other instance has taken over, this one may only be cut off from the store.
+            return not roster.holders and not self._view.get(f"instance/{site}", {"left": True}).get("left")
+        masters = self._view.get("placement", NO_PLACEMENT)["masters"]
+        return self.needed(site, roster) or any(
+            masters.get(dpid) == site or site in roster.holders.get(dpid, ()) for dpid in roster.names
+        )
+
+    def _clear(self, site: str) -> bool:
+        view = self._view
+        keys = [f"{kind}/{site}" for kind in ("instance", "beat", *REPORT_KINDS)]
+        keys += [] if view.get(f"drain/{site}") is True else [f"drain/{site}"]
+        values: dict[str, Any] = dict.fromkeys(keys)
+        if own := view.get(f"roles/{site}", {}).get("handovers"):
+            values["handovers"] = [a + b for a, b in zip(own, view.get("handovers", (0, 0.0)))]
+        return self._hands.write(values, *values)
+
+
+def _say(what: str, site: str) -> None:
+    LOG.info("%s %s", what, printable(site))

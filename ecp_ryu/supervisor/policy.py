@@ -1,0 +1,221 @@
+"""Which instances to start and which to stop. Nothing here blocks or reads a clock.
+
+The supervisor only offers sites; the coordinator alone places. A site is started when `decide` would
+adopt a placement that uses it, and an instance is stopped only when the placement in force does not.
+Each move therefore lowers the cost by more than the margin, and the two cannot undo each other's work.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ecp_ryu.cluster.coordinator import PATIENCE_SECONDS
+from ecp_ryu.cluster.failover import misplaced
+from ecp_ryu.cluster.network import listing, live_nodes
+from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
+from ecp_ryu.cluster.settings import open_requests, options_in_force
+from ecp_ryu.cluster.supervision import marked
+from ecp_ryu.cluster.view import View
+from ecp_ryu.supervisor.backoff import Backoff
+from ecp_ryu.supervisor.fleet import Fleet, Hands
+from ecp_ryu.supervisor.plan import Plan, file_job, live_job
+
+PLAN_SECONDS = 1.0  # between plans; two in a row must ask for a move, as links are still being found
+RETRY_SECONDS = 10.0  # after a failed solve
+REQUEST = "request/supervisor"
+
+
+class Planner(Hands, Protocol):
+    def plan(self, job: dict[str, Any]) -> Future[Plan]: ...
+
+
+@dataclass
+class _Question:
+    job: dict[str, Any]
+    request: str | None
+    answer: Future[Plan]
+    asked_at: float
+
+
+class Supervisor:
+    def __init__(
+        self,
+        sites: Collection[str],
+        spares: int,
+        start_timeout: float,
+        view: View,
+        hands: Planner,
+        backoff: Backoff,
+        now: float,
+    ) -> None:
+        self.fleet = Fleet(sites, start_timeout, view, hands, backoff, now)
+        self._sites, self._spares = set(sites), spares
+        self._view, self._hands, self._backoff = view, hands, backoff
+        self._question: _Question | None = None
+        self._planned_for: object = None
+        self._plan_due = -math.inf
+        self._rested_at = now
+        self._move_wanted = False
+        self._chosen: set[str] = set()
+        self._request: str | None = None  # the `ecp replace` that the present starts are for
+        self._error: str | None = None
+        self._switches = {node for node, data in view.get("topology")["nodes"].items() if "dpid" in data}
+
+    def step(self, roster: Roster, changes: int, now: float) -> None:
+        """`changes` is any number that differs when the store does, heartbeats apart."""
+        view, fleet = self._view, self.fleet
+        if "answer" in view.get(REQUEST, {}):
+            self._hands.write({REQUEST: None}, REQUEST)
+        under_way = bool(fleet.starting)
+        fleet.step(roster, now, lambda arrived: self._handover(arrived, roster))
+        if self._question:
+            if self._question.answer.done():
+                question, self._question = self._question, None
+                self._plan_due = now + max(PLAN_SECONDS, now - question.asked_at)
+                self._act(question, roster, now)
+        elif under_way:
+            self._rested_at = now
+        else:
+            self._ask(roster, changes, now)
+
+    def warnings(self, roster: Roster, now: float) -> list[str]:
+        by_reason: dict[str, list[str]] = {}
+        for site, reason in self._backoff.reasons(now).items():
+            by_reason.setdefault(reason, []).append(site)
+        texts = [
+            text for why, sites in by_reason.items() for text in listing("site", sites, f"set aside: {why}")
+        ]
+        if self.fleet.deaf:
+            nodes = live_nodes(self._view, roster)
+            deaf = (nodes[dpid] for dpid in self.fleet.deaf if dpid in nodes)
+            texts += listing("switch", deaf, "did not connect to the newest instance")
+        if self._measuring():
+            texts.append("with metric measured, controllers move only among the instances that are running")
+        return texts + ([f"cannot choose sites: {self._error}"] if self._error else [])
+
+    def _measuring(self) -> bool:
+        return options_in_force(self._view).get("metric") == "measured"
+
+    def _ask(self, roster: Roster, changes: int, now: float) -> None:
+        view = self._view
+        key, request = next(iter(open_requests(view, held=True).items()), (None, None))
+        if key and not roster.names:
+            self._hands.write(self._released(key), key)
+            return
+        situation = (changes, roster.live, self._backoff.reasons(now).keys())
+        if situation == self._planned_for:
+            self._rested_at = now
+            return
+        if not key and now < self._plan_due:
+            return
+        if not self._at_rest(roster) and now - self._rested_at < PATIENCE_SECONDS:
+            return
+        self._rested_at, self._planned_for = now, situation
+        startable = self._startable(roster, now)
+        if roster.names:
+            job = live_job(view, roster, startable, self.fleet.deaf, request)
+        elif startable:
+            job, key = file_job(view, startable | (roster.serving & self._sites)), None
+        else:
+            return
+        self._question = _Question(job, key, self._hands.plan(job), now)
+
+    def _at_rest(self, roster: Roster) -> bool:
+        """Whether the coordinator has had its say on the cluster as it is, and the last move is over."""
+        view, placement = self._view, self._view.get("placement", NO_PLACEMENT)
+        return not roster.names or not (
+            open_requests(view)
+            or self.fleet.stopping.keys() & roster.live
+            or placement.get("provisional")
+            or placement["nodes"] != live_nodes(view, roster)
+            or misplaced(placement, roster)
+            or not roster.carried_out(placement)
+        )
+
+    def _startable(self, roster: Roster, now: float) -> set[str]:
+        view = self._view
+        sites = self._sites.difference(
+            roster.live, self.fleet.stopping, self._backoff.reasons(now), marked(view, True)
+        )
+        if not roster.names:
+            return sites
+        # A site whose own switch is gone is probably out of reach, and a silent one is cleared away first.
+        connected = set(live_nodes(view, roster).values())
+        self._switches |= connected
+        gone = self._switches.difference(connected, options_in_force(view).get("require", ()))
+        return sites.difference(gone, view.group("instance"))
+
+    def _act(self, question: _Question, roster: Roster, now: float) -> None:
+        plan, job = question.answer.result(), question.job
+        if question.request and ("error" in plan.outcome or job["request"].get("dry_run")):
+            self._answer(question.request, job, plan.outcome)
+            return
+        self._error = plan.outcome.get("error")
+        if self._error:
+            self._planned_for, self._plan_due = None, now + RETRY_SECONDS
+        elif job["network"]["nodes"].keys() & roster.names.keys():
+            self._move(plan, question.request, roster, now)
+        elif not roster.names:
+            self._bootstrap(plan, roster, now)
+
+    def _bootstrap(self, plan: Plan, roster: Roster, now: float) -> None:
+        """With no switch to hand over, nothing is stopped, and so only a shortfall is made up."""
+        chosen, startable = plan.outcome["plan"]["controllers"], self._startable(roster, now)
+        wanted = [*chosen, *plan.best_spares(startable.difference(chosen), self._spares, chosen)]
+        shortfall = max(0, len(chosen) + self._spares - len(roster.serving))
+        self._chosen, self._request = set(chosen), None
+        for site in [site for site in wanted if site in startable][:shortfall]:
+            self.fleet.start(site, now)
+
+    def _move(self, plan: Plan, request: str | None, roster: Roster, now: float) -> None:
+        view, startable = self._view, self._startable(roster, now)
+        placement = view.get("placement", NO_PLACEMENT)
+        planned = () if placement.get("provisional") else placement.get("plan", {}).get("controllers", ())
+        in_use = roster.serving & {*planned, *placement["masters"].values()}
+        urgent = request or not in_use or view.get("evaluation", {}).get("exceeded")
+        adopt = plan.outcome["adopt"] and (urgent or not self._measuring())
+        chosen = set(plan.outcome["plan"]["controllers"]) if adopt else in_use
+
+        idle = (roster.serving & self._sites).difference(in_use, chosen, self.fleet.stopping)
+        spares = plan.best_spares(idle, self._spares, chosen)
+        surplus = (idle & plan.weighted_delays.keys()).difference(spares)
+        surplus |= self._sites.intersection(roster.live, marked(view, True)).difference(self.fleet.stopping)
+        for site in sorted(surplus.difference(self._backoff.reasons(now))):
+            if not self.fleet.needed(site, roster):
+                self.fleet.stop(site, now)
+
+        new = sorted(chosen & startable)
+        first_time, self._move_wanted = not self._move_wanted, bool(new)
+        if new and not request and (first_time or self.fleet.stopping.keys() & roster.live) and in_use:
+            self._planned_for = None
+            return
+        # An instance that the move leaves idle will be a spare.
+        shortfall = self._spares - len(idle) - len((in_use - chosen) & self._sites)
+        self._chosen, self._request = chosen, request
+        for site in (*new, *plan.best_spares(startable - chosen, shortfall, [*chosen, *spares])):
+            self.fleet.start(site, now)
+        if request and not self.fleet.starting:
+            self._hands.write(self._released(request), request)
+
+    def _handover(self, arrived: list[str], roster: Roster) -> dict[str, Any]:
+        """Have the coordinator place at once, unless a chosen site is still missing."""
+        if not roster.names or not self._chosen <= roster.serving.union(arrived):
+            return {}
+        self._move_wanted = False
+        if self._request:
+            return self._released(self._request)
+        return {} if self._chosen.isdisjoint(arrived) else {REQUEST: {"options": {}, "cause": "supervisor"}}
+
+    def _released(self, key: str) -> dict[str, Any]:
+        request = self._view.get(key, {})
+        return {key: {**request, "held": False}} if request.get("held") else {}
+
+    def _answer(self, key: str, job: Mapping[str, Any], outcome: Mapping[str, Any]) -> None:
+        if self._released(key):
+            answer = {name: value for name, value in outcome.items() if name != "evaluation"}
+            answer.update(generation=job["current"]["generation"], nodes=job["network"]["nodes"])
+            self._hands.write({key: {"answer": answer}}, key)

@@ -1,0 +1,195 @@
+"""Give the supervisor's logic its clock, store, solver, processes and switches."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import secrets
+import socket
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ecp_ryu.cluster.client import SILENCE_SECONDS, Cluster
+from ecp_ryu.cluster.roster import Roster
+from ecp_ryu.cluster.solver_process import SolverProcess
+from ecp_ryu.cluster.store import StoreError, open_store
+from ecp_ryu.errors import InputError, printable
+from ecp_ryu.supervisor.backoff import Backoff
+from ecp_ryu.supervisor.launcher import Launcher
+from ecp_ryu.supervisor.lease import Lease
+from ecp_ryu.supervisor.ovsdb import Databases, Targets
+from ecp_ryu.supervisor.plan import Plan, make_plan
+from ecp_ryu.supervisor.policy import Supervisor
+from ecp_ryu.supervisor.sites import Site
+
+LOG = logging.getLogger("ecp")
+T = TypeVar("T")
+
+STEP_SECONDS = 0.1
+RECOVERY_SECONDS = 2 * SILENCE_SECONDS  # after trouble with the store, every instance looks dead for a while
+MOST_WARNINGS = 10
+
+
+@dataclass(frozen=True)
+class Settings:
+    store: str | None
+    sites: Mapping[str, Site]
+    topology: Mapping[str, Any]  # packed
+    options: Mapping[str, Any]
+    spares: int
+    start_timeout: float
+
+
+class Service:
+    def __init__(self, settings: Settings, launcher: Launcher, databases: Databases) -> None:
+        self.stop_requested = False  # for a signal handler
+        self._settings, self._launcher, self._databases = settings, launcher, databases
+        self._cluster = Cluster(settings.store, create=True)
+        self._view = self._cluster.view
+        self._cluster.history()
+        if self._view.get("onos"):
+            raise InputError("this store belongs to 'ecp onos', whose nodes cannot be started and stopped")
+        self._record: dict[str, Any] = {
+            **{"run": secrets.token_hex(8), "host": socket.gethostname(), "pid": os.getpid()},
+            **{"sites": list(settings.sites), "failed": {}, "warnings": []},
+        }
+        self._solver, self._solving = SolverProcess(), threading.Lock()
+        self._backoff = Backoff()
+        self._supervisor: Supervisor | None = None
+        self._troubled_at = -math.inf
+        self._setup_seen = (-1, -1)
+        self._targets = {site.target for site in settings.sites.values()}
+        self._state: str | None = None
+
+    def run(self, stop_instances: bool) -> None:
+        """Returns once a stop is requested."""
+        lease = Lease(open_store(self._settings.store), self._record)
+        with self._cluster, closing(lease), closing(self._solver), closing(self._databases):
+            self._solver.start()
+            while not self.stop_requested:
+                self._troubled_at = max(self._troubled_at, lease.failed_at)
+                try:
+                    self._step()
+                except StoreError as error:
+                    self._troubled_at = time.monotonic()
+                    self._enter(f"{error}; starting and stopping nothing meanwhile")
+                time.sleep(STEP_SECONDS)
+            if self._supervisor and stop_instances:
+                self._stop_all(self._supervisor)
+            elif self._supervisor:
+                LOG.info("the instances keep running")
+
+    def write(self, values: dict[str, Any], *unchanged: str) -> bool:
+        return self._cluster.store.write(*self._view.write_if_unchanged(values, "supervisor", *unchanged))
+
+    def start(self, site: str) -> None:
+        self._launcher.start(self._settings.sites[site])
+
+    def failure(self, site: str) -> str | None:
+        return self._launcher.failure(self._settings.sites[site])
+
+    def stop(self, site: str) -> Future[str | None]:
+        record = self._view.get(f"instance/{site}", {})
+        return _in_background(lambda: self._launcher.stop(self._settings.sites[site], record))
+
+    def plan(self, job: dict[str, Any]) -> Future[Plan]:
+        def work() -> Plan:
+            with self._solving:
+                return make_plan(job, self._solver.solve)
+
+        return _in_background(work)
+
+    def _step(self) -> None:
+        view, settings = self._view, self._settings
+        roster, now = Roster(view, self._cluster.alive()), time.monotonic()
+        holder = view.get("supervisor", {})
+        if holder.get("run") != self._record["run"]:
+            if self._supervisor:
+                self._troubled_at = now  # perhaps the store was wiped
+            if holder:
+                self._enter(f"standing by for the supervisor with pid {holder['pid']} on {holder['host']}")
+        if holder.get("run") != self._record["run"] or now < self._troubled_at + RECOVERY_SECONDS:
+            self._supervisor = None
+            return
+        if not self._set_up(roster):
+            return
+        if self._supervisor is None:
+            self._enter(f"supervising {len(settings.sites)} sites")
+            if roster.live:
+                LOG.info("adopting %s", printable(", ".join(roster.live)))
+            self._supervisor = Supervisor(
+                settings.sites, settings.spares, settings.start_timeout, view, self, self._backoff, now
+            )
+        self._supervisor.step(roster, self._cluster.changes, now)
+        self._tell_switches(self._supervisor, roster, now)
+        self._report(self._supervisor, roster, now)
+
+    def _enter(self, state: str) -> None:
+        if state != self._state:
+            self._state = state
+            LOG.info("%s", printable(state))
+
+    def _set_up(self, roster: Roster) -> bool:
+        """Give the cluster the topology and the options. False until the view has them."""
+        view, options = self._view, self._settings.options
+        revisions = view.revision("topology"), view.revision("options/run")
+        if revisions == self._setup_seen:
+            return True
+        wanted: dict[str, Any] = {"topology": self._settings.topology}
+        if options or not (roster.live or self._supervisor or view.group("drain")):
+            wanted["options/run"] = options or None
+        if differing := {key: value for key, value in wanted.items() if view.get(key) != value}:
+            self.write(differing)
+            return False
+        self._setup_seen = revisions
+        return True
+
+    def _tell_switches(self, supervisor: Supervisor, roster: Roster, now: float) -> None:
+        """An address is added once its instance listens, so that no switch is left waiting to retry."""
+        present = {}
+        for name, record in self._view.group("instance").items():
+            if (site := self._settings.sites.get(name)) and not supervisor.fleet.stopped(name):
+                present[name] = (site.found_at(*record["address"]) if self._launcher.local else site).target
+        self._targets.update(present.values())
+        add = {target for name, target in present.items() if name in roster.live}
+        self._databases.follow(
+            Targets(add, self._targets.difference(present.values()), set(roster.names)), now
+        )
+
+    def _report(self, supervisor: Supervisor, roster: Roster, now: float) -> None:
+        warnings = [*supervisor.warnings(roster, now), *sorted(self._databases.troubles.values())]
+        record = {**self._record, "failed": self._backoff.reasons(now), "warnings": warnings[:MOST_WARNINGS]}
+        stored = self._view.get("supervisor")
+        if record != stored and self.write({"supervisor": record}):
+            for text in record["warnings"]:
+                if text not in stored["warnings"] and "set aside" not in text:
+                    LOG.warning("%s", printable(text))
+
+    def _stop_all(self, supervisor: Supervisor) -> None:
+        sites = {*self._view.group("instance"), *supervisor.fleet.starting} & self._settings.sites.keys()
+        LOG.info("stopping %s", printable(", ".join(sorted(sites)) or "nothing"))
+        for site, stop in {site: self.stop(site) for site in sites}.items():
+            if trouble := stop.result():
+                LOG.warning("%s", printable(f"{site}: {trouble}"))
+        for site in supervisor.fleet.starting.keys() | supervisor.fleet.stopping.keys():
+            supervisor.fleet.mark(site, None)
+
+
+def _in_background(work: Callable[[], T]) -> Future[T]:
+    """Unlike an executor's, the thread does not keep the process from ending."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
