@@ -126,6 +126,8 @@ def _check(args: argparse.Namespace, watch: bool) -> None:
     check_number("--max-transfers", args.max_transfers, positive=True, whole=True)
     if max(args.interval, args.request_timeout, args.transfer_timeout) > LONGEST_WAIT:
         raise InputError(f"an interval or a time-out is at most {LONGEST_WAIT} seconds")
+    if args.ca_file and any("http://" in url.lower() for url in args.url):
+        raise InputError("--ca-file is for HTTPS, and a --url starts with http://")
     if watch and args.json:
         raise InputError("--json goes with --dry-run or --once; while watching, use 'ecp status --json'")
     if watch and args.timeout:

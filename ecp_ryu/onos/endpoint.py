@@ -23,7 +23,7 @@ class Reply(NamedTuple):
     body: bytes
 
 
-def tls_context(ca_file: str | None) -> ssl.SSLContext:
+def _tls_context(ca_file: str | None) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError:
@@ -33,7 +33,7 @@ def tls_context(ca_file: str | None) -> ssl.SSLContext:
 
 
 class Endpoint:
-    def __init__(self, url: str, timeout: float, tls: ssl.SSLContext) -> None:
+    def __init__(self, url: str, timeout: float, ca_file: str | None) -> None:
         # A URL that is refused is never quoted, as it may hold a password.
         if "@" in url:
             raise InputError("a --url must hold no credentials: put them in ONOS_USER and ONOS_PASSWORD")
@@ -47,7 +47,7 @@ class Endpoint:
             raise InputError("a --url must look like http://HOST:8181 or https://HOST:8443")
         self.name = f"{parts.scheme}://{parts.netloc}"
         self._base = re.sub(r"(/onos(/(v1|ui)(/.*)?)?)?/*$", "", parts.path, count=1) + "/onos/v1"
-        self._tls = tls if parts.scheme == "https" else None
+        self._tls = _tls_context(ca_file) if parts.scheme == "https" else None
         self._address = host, port or (443 if self._tls else 80)
         self._timeout = timeout
         self._idle: http.client.HTTPConnection | None = None

@@ -17,7 +17,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ecp_ryu.errors import EcpError, InputError
-from ecp_ryu.onos.endpoint import Endpoint, Reply, tls_context
+from ecp_ryu.onos.endpoint import Endpoint, Reply
 
 LOG = logging.getLogger("ecp")
 
@@ -45,8 +45,7 @@ class Onos:
     """For one thread at a time."""
 
     def __init__(self, urls: Sequence[str], timeout: float, ca_file: str | None = None) -> None:
-        tls = tls_context(ca_file)
-        self._endpoints = [Endpoint(url, timeout, tls) for url in urls]
+        self._endpoints = [Endpoint(url, timeout, ca_file) for url in urls]
         self._headers = {"Accept": "application/json"}
         self._secrets: list[str] = []
         user, password = os.environ.get("ONOS_USER"), os.environ.get("ONOS_PASSWORD")

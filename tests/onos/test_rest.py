@@ -187,6 +187,7 @@ def test_https_is_verified(onos, command, tmp_path):
     other_name = secure.url.replace("127.0.0.1", "localhost")
     assert "Hostname mismatch" in command("--once", "--ca-file", certificate, urls=[other_name]).err
     assert not secure.asked_at
+    assert "--ca-file is for HTTPS" in command("--once", "--ca-file", certificate).err
     assert "holds no certificate" in command("--once", "--ca-file", key, urls=[secure.url]).err
     assert "cannot read --ca-file" in command("--once", "--ca-file", tmp_path / "none", urls=[secure.url]).err
     done = command("--once", "--ca-file", certificate, urls=[secure.url])

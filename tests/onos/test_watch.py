@@ -8,6 +8,7 @@ import threading
 import pytest
 from pytest import approx
 
+from ecp_ryu.cli.main import main
 from ecp_ryu.cluster.client import Cluster
 from ecp_ryu.cluster.store import StoreError, open_store
 from ecp_ryu.errors import EcpError
@@ -66,7 +67,7 @@ def watch(onos, tmp_path):
         watch.cluster.close()
 
 
-def test_the_cluster_commands_work(onos, watch):
+def test_the_cluster_commands_work(onos, watch, capsys):
     watch.start()
     status = watch.settled(BEST)
     assert status["cost"]["total"] == approx(BEST_COST)
@@ -75,8 +76,8 @@ def test_the_cluster_commands_work(onos, watch):
     assert len(onos.puts()) == 2
 
     assert len(watch.cluster.replace({"controllers": 1}, dry_run=True)["moves"]) == 3
-    done = ecp("replace", "--controllers", 1, "--require", EAST, "--json", "--store", watch.store)
-    assert json.loads(done.stdout)["controllers"] == [EAST]
+    assert main(["replace", "--controllers", "1", "--require", EAST, "--json", "--store", watch.store]) == 0
+    assert json.loads(capsys.readouterr().out)["controllers"] == [EAST]
     assert set(onos.masters().values()) == {"east"}
     watch.cluster.replace(reset=True)
     assert onos.masters() == BEST
@@ -86,7 +87,7 @@ def test_the_cluster_commands_work(onos, watch):
     watch.cluster.undrain(EAST)
     assert onos.masters() == BEST
     assert len(onos.puts()) == 2 + 4 * 3
-    assert ecp("status", "--check", "--store", watch.store).returncode == 0
+    assert main(["status", "--check", "--store", watch.store]) == 0
     with dashboard(watch.store) as served:
         wait_for(lambda: served.request("/health").status == 200, "a healthy dashboard")
         assert EAST in served.request("/state").text
