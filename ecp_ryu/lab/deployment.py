@@ -78,12 +78,18 @@ class Deployment:
             self.sandbox.on_exit(self._clients.cluster.close)
         return self._clients.cluster
 
-    def move(self, positions: Mapping[str, Sequence[float]]) -> None:
-        """Move nodes: the links and the control delays follow, and the cluster is told the positions."""
+    def move(self, positions: Mapping[str, Sequence[float]], *, rewire: bool = True) -> None:
+        """Move nodes: the control delays and the links follow, and the cluster is told the positions.
+
+        Changing ports holds up every switch for a moment. With `rewire=False`, that waits for a later move.
+        """
         with self._changing:
             self.terrain.move(positions)
-            self._follow_terrain()
-        self.cluster.move(positions)
+            self._update_delays()
+            if rewire:
+                self._rewire()
+        if positions:
+            self.cluster.move(positions)
 
     def reserve(self, site: str) -> str:
         """Make ready the control path to a site, and return the controller target that leads there."""
@@ -155,8 +161,8 @@ class Deployment:
     def _obstacle_at_switches(self, status: Mapping[str, Any]) -> str | None:
         return None
 
-    def _follow_terrain(self) -> None:
-        self._update_delays()
+    def _rewire(self) -> None:
+        """The user's own network looks after its links itself."""
 
     def _update_delays(self) -> None:
         if self._relay is None:

@@ -23,6 +23,7 @@ from ecp_ryu.lab.scenario import Scenario
 from ecp_ryu.lab.terrain import Terrain
 
 STRATEGIES = {"live": "live ECP", "first": "first placement kept", "equal": "equal counts"}
+REWIRE_SECONDS = 0.5  # Open vSwitch reviews all its ports at each change, so changes go in batches
 LAST_ANSWER_SECONDS = 1.0
 
 
@@ -101,14 +102,15 @@ class _Run:
         return not self._stopped.wait(max(0.0, moment - self._now()))
 
     def _move(self) -> None:
-        tracks, due = self._scenario.tracks, 0.0
+        tracks, due, rewired = self._scenario.tracks, 0.0, 0.0
         while tracks and due < self._scenario.duration and self._reach(due):
-            now = self._now()
-            before = self._lab.terrain.positions
-            if moved := {node: at for node, track in tracks.items() if (at := track.at(now)) != before[node]}:
-                self._lab.move(moved)
+            now, before = self._now(), self._lab.terrain.positions
+            moved = {node: at for node, track in tracks.items() if (at := track.at(now)) != before[node]}
+            if rewire := now - rewired >= REWIRE_SECONDS - STEP_SECONDS / 2:
+                rewired = now
+            self._lab.move(moved, rewire=rewire)
             self._steps += 1
-            due = max(due + STEP_SECONDS, self._now())
+            due = max(due + STEP_SECONDS, self._now() - STEP_SECONDS)
 
     def _act(self) -> None:
         for moment, action in self._scenario.events:

@@ -100,7 +100,8 @@ class Lab(Deployment):
         link = pair(a, b)
         with self._changing:
             self.terrain.failed = self.terrain.failed - {link} if up else self.terrain.failed | {link}
-            self._follow_terrain()
+            self._update_delays()
+            self._rewire()
 
     def restart_switch(self, node: str) -> None:
         """The switch comes back without its flows, roles and generation id."""
@@ -133,8 +134,7 @@ class Lab(Deployment):
         if self._spares is not None and self.supervisor.poll() != -signal.SIGKILL:
             check_process(self.supervisor, self.sandbox.directory / "supervisor.log", "the supervisor")
 
-    def _follow_terrain(self) -> None:
-        self._update_delays()
+    def _rewire(self) -> None:
         self._network.set_links(self.terrain.links, self.terrain.failed)
 
     def _obstacle_in(self, status: Mapping[str, Any]) -> str | None:

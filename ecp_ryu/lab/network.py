@@ -108,13 +108,13 @@ class Network:
         """
         new_ports = [word for link in links if link not in self.links for word in self._join(link)]
         up = links.keys() - failed
-        self._set_ports(self._up - up, "down")
+        script = self._port_commands(self._up - up, "down") + self._port_commands(up - self._up, "up")
         for link in self.links.keys() - links.keys():
             self._part(link)
         self._medium.call(
             Medium.set_links, [(*map(str, _ends(self.links[link])), links[link]) for link in links]
         )
-        self._set_ports(up - self._up, "up")
+        self._ip(script)
         self._up = up
         if new_ports:
             self.ovs.vsctl(*new_ports)
@@ -144,8 +144,8 @@ class Network:
             self._spare_ports[end.node].append(end.node.ports[end])
             end.node.delIntf(end)
 
-    def _set_ports(self, links: Iterable[Pair], state: str) -> None:
-        self._ip(f"link set {end} {state}" for link in links for end in _ends(self.links[link]))
+    def _port_commands(self, links: Iterable[Pair], state: str) -> list[str]:
+        return [f"link set {end} {state}" for link in links for end in _ends(self.links[link])]
 
     def _plug_in(self, host: Host, switch: OVSSwitch) -> str:
         """Record a host's link, and return the `ip` command that makes it."""

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterable
+from contextlib import suppress
 
 from ecp_ryu.lab.sandbox import Sandbox, wait_until
 
@@ -62,8 +64,10 @@ class OpenVSwitch:
     def _start_daemon(self) -> None:
         command = ["ovs-vswitchd", self.database, "--pidfile", "--overwrite-pidfile", "--disable-system"]
         self._daemon = self._sandbox.spawn_logged(
-            [*command, "-vconsole:warn"], self._home / "ovs-vswitchd.log"
+            [*command, "-vconsole:err"], self._home / "ovs-vswitchd.log"
         )
+        with suppress(OSError):  # it stands in for many switches, each with a processor of its own
+            os.setpriority(os.PRIO_PROCESS, self._daemon.pid, -5)
         # A write returns once the daemon has applied the whole database.
         self.vsctl("set", "Open_vSwitch", ".", f"external_ids:daemon={self._daemon.pid}")
 
