@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -40,7 +41,7 @@ class Controller:
         self.log = log
         with log.open("wb") as output:
             words = [word.replace("{port}", str(self.port)) for word in command]
-            self.process = subprocess.Popen(words, stdout=output, stderr=output)
+            self.process = subprocess.Popen(words, stdout=output, stderr=output, start_new_session=True)
         stack.callback(self.kill)
 
     def wait_listening(self) -> None:
@@ -54,7 +55,8 @@ class Controller:
         wait_until(listens, "a controller to listen")
 
     def kill(self) -> None:
-        self.process.kill()
+        if self.process.returncode is None:
+            os.killpg(self.process.pid, signal.SIGKILL)  # with its solver
         self.process.wait()
 
     def cpu_seconds(self) -> float:

@@ -24,6 +24,8 @@ Json = dict[str, Any]
 ATTEMPT = 0.4  # seconds that one member gets to answer
 PATIENCE = 1.0  # seconds after which no further attempt starts
 LOGIN = 1.0  # seconds; etcd hashes passwords slowly on purpose
+STALL = 0.05  # seconds by which a time-out must be late to blame this process
+MOST_SLACK = 3.0  # seconds
 WATCH_SILENCE = 60.0  # seconds
 WATCH_BACKLOG = 1000  # batches; a reader that has stopped reading must not cost memory without end
 
@@ -57,6 +59,7 @@ class Gateway:
         self._etcd3gw = _import_etcd3gw()
         self._clients = [self._client(member) for member in range(len(settings.endpoints))]
         self._token: str | None = None  # empty where etcd has authentication switched off
+        self._slack = 0.0  # seconds added to each time-out while this process is slow
         self.member = 0
 
     def call(self, path: str, body: Json, *, attempt: float = ATTEMPT, patience: float = PATIENCE) -> Json:
@@ -66,10 +69,17 @@ class Gateway:
         if len(self._clients) == 1:
             attempt = max(attempt, PATIENCE)
         while True:
+            start, timeout = time.monotonic(), attempt + self._slack
             try:
-                return self._call_member(path, body, attempt)
+                reply = self._call_member(path, body, timeout)
             except _NoAnswer as failure:
                 failures[self.member] = str(failure)
+            else:
+                self._slack = min(self._slack, 2 * (time.monotonic() - start))
+                return reply
+            if (elapsed := time.monotonic() - start) > timeout + STALL:
+                # This process was held up. A busy eventlet hub fires time-outs before it looks for answers.
+                self._slack = min(elapsed, MOST_SLACK)
             self.member = (self.member + 1) % len(self._clients)
             if time.monotonic() > deadline:
                 raise StoreError(self._explain(failures))

@@ -119,6 +119,31 @@ thread.join()
     assert (result.returncode, result.stderr) == (0, b"")
 
 
+def test_requests_get_through_a_hub_that_is_busy_for_longer_than_the_time_out(etcd, name):
+    code = """
+import sys, eventlet
+from time import sleep as block
+eventlet.monkey_patch()
+import socket
+from ecp_ryu.cluster.store.etcd_gateway import Gateway
+from ecp_ryu.cluster.store.etcd_settings import read_settings
+
+def hog():
+    near, far = socket.socketpair()
+    near.send(b"x")
+    while True:
+        eventlet.hubs.trampoline(far, read=True)
+        block(0.15)
+
+gateway = Gateway(read_settings(sys.argv[1]))
+eventlet.spawn(hog)
+print("header" in gateway.call("kv/put", {"key": "YQ=="}, attempt=0.0001, patience=10))
+"""
+    command = [sys.executable, "-c", code, etcd.location(name)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert result.stdout == "True\n", result.stderr
+
+
 def test_names_do_not_share_keys(etcd, name, opened):
     opened(etcd.location(f"{name}-2")).write({"a": 1})
     assert View(opened(etcd.location(name))).refresh() == {}
