@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Collection, Mapping
+import ctypes
+import os
+import sys
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from ecp_ryu.cli.common import add_json_option, add_solver_options, print_json, solver_options
+from ecp_ryu.cli.progress import progress_line
 from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read
 from ecp_ryu.errors import import_extra
 from ecp_ryu.report.saving import check_output
@@ -49,6 +54,21 @@ def prepare(args: argparse.Namespace, export_suffixes: Collection[str]) -> tuple
     if "require" in options:
         options["require"] = find_sites(graph, options["require"])
     return graph, options
+
+
+@contextmanager
+def solving() -> Iterator[Callable[[str, float], None] | None]:
+    """Show progress, and keep out of the output the debugging lines that HiGHS prints from C."""
+    sys.stdout.flush()
+    output = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere, progress_line() as progress:
+            os.dup2(nowhere.fileno(), 1)
+            yield progress
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(output, 1)
+        os.close(output)
 
 
 def report_placement(

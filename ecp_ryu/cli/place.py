@@ -5,8 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement
-from ecp_ryu.cli.progress import progress_line
+from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement, solving
 from ecp_ryu.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     own_sites = find_sites(graph, args.price or ())
     if saved:
         surviving_sites(graph, saved)
-    with progress_line() as progress:
+    with solving() as progress:
         placement = place(graph, progress=progress, **options)
     others = {}
     if own_sites:

@@ -9,8 +9,7 @@ import argparse
 import re
 
 from ecp_ryu.cli.common import print_json
-from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement
-from ecp_ryu.cli.progress import progress_line
+from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement, solving
 from ecp_ryu.errors import InputError
 
 EXAMPLE = """\
@@ -46,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     over = args.over or "gamma"
     values = None if args.values is None else _values(args.values, over)
     graph, options = prepare(args, SWEEP_SUFFIXES)
-    with progress_line() as progress:
+    with solving() as progress:
         result = sweep(graph, over, values, progress, **options)
     if args.json:
         print_json(result.to_dict())
@@ -73,7 +72,8 @@ def _answer_within(args: argparse.Namespace) -> None:
             f"--within takes a number and perhaps a unit ({', '.join(UNITS)}), not {args.within!r}"
         )
     graph, options = prepare(args, PLACEMENT_SUFFIXES)
-    cover = fewest_within(graph, float(match[1] + (match[2] or "")), match[3], **options)
+    with solving() as progress:
+        cover = fewest_within(graph, float(match[1] + (match[2] or "")), match[3], progress, **options)
     keys = {"within": cover.within, "lower_bound": cover.lower_bound}
     report_placement(args, graph, cover.placement, {}, (cover_text(cover), keys))
 

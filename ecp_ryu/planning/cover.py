@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.options import SolverOptions, check_number
-from ecp_ryu.placement.problem import Infeasible
+from ecp_ryu.placement.highs import solve_integers
+from ecp_ryu.placement.problem import Infeasible, Progress
 from ecp_ryu.placement.spaces import BLOCK, Space
 from ecp_ryu.planning.api import price
 from ecp_ryu.planning.figures import already_warned, in_blocks, plain_space
@@ -27,7 +30,8 @@ MAX_CANDIDATES = 20_000
 _IN_MS = {"ms": 1.0, "us": 1e-3, "km": 1 / KM_PER_MS, "m": 1e-3 / KM_PER_MS}
 UNITS = (*_IN_MS, "hops")
 _ROUNDING = 1 + 1e-9
-_ALL_AT_ONCE = 300  # nodes that the first program covers
+# Where adding a few nodes at a time does not settle it soon, one program for all the nodes is quicker.
+_FEW_ROWS, _ALL_AT_ONCE = 400, 5000
 _POLISH_ROUNDS = 5
 
 
@@ -39,7 +43,9 @@ class Cover:
     lower_bound: int  # no fewer controllers can do; the placement is proven the fewest if it has this many
 
 
-def fewest_within(graph: nx.Graph, within: float, unit: str | None = None, **options: Any) -> Cover:
+def fewest_within(
+    graph: nx.Graph, within: float, unit: str | None = None, progress: Progress | None = None, **options: Any
+) -> Cover:
     """Each node uses its nearest controller. Without a `unit`, `within` is in that of the metric."""
     check_number("within", within)
     for name in ("controllers", "capacity"):
@@ -59,7 +65,7 @@ def fewest_within(graph: nx.Graph, within: float, unit: str | None = None, **opt
         within *= _IN_MS[unit] / _IN_MS[own_unit]
 
     search = _Search(network, space, within, own_unit, required)
-    sites, bound = search.run(time.monotonic() + settings.time_limit)
+    sites, bound = search.run(time.monotonic() + settings.time_limit, progress)
     if len(sites) > most:
         needed = f"{len(sites)}" if bound == len(sites) else f"between {bound} and {len(sites)}"
         raise Infeasible(
@@ -100,20 +106,21 @@ class _Search:
         self._candidates = network.candidates
         self._reach, self._wanted = within * _ROUNDING, f"{within:g} {unit}"
 
-    def run(self, deadline: float) -> tuple[np.ndarray, int]:
-        size = self._space.size
-        best = self._completed(self._required)[0]
+    def run(self, deadline: float, progress: Progress | None) -> tuple[np.ndarray, int]:
+        best, missed = self._completed(self._required)
         bound = max(1, len(self._required))
-        rows = [self._covering(node) for node in range(0, size, math.ceil(size / _ALL_AT_ONCE))]
-        while bound < len(best) and (left := deadline - time.monotonic()) > 0:
+        rows = [self._covering(node) for node in missed]
+        while bound < len(best) and missed and (left := deadline - time.monotonic()) > 0:
+            if progress:
+                progress(f"between {bound} and {len(best)} controllers", bound / len(best))
+            if len(rows) > _FEW_ROWS and self._space.size <= _ALL_AT_ONCE:
+                rows = _hardest([self._covering(node) for node in range(self._space.size)])
             sites, least = self._solve(rows, left)
             bound = max(bound, least)
             if sites is None:
                 break
             complete, missed = self._completed(sites)
             best = min(best, complete, key=len)
-            if not missed:
-                break
             rows += [self._covering(node) for node in missed]
         return best, bound
 
@@ -140,25 +147,30 @@ class _Search:
             chosen.append(int(options[gains.argmax()]))
             delays = np.minimum(delays, self._space.delays(np.array(chosen[-1:]))[:, 0])
             delays[missed[-1]] = 0  # whatever rounding says from the other direction
-        return np.unique(chosen), missed
+        return self._without_spares(np.unique(chosen)), missed
+
+    def _without_spares(self, sites: np.ndarray) -> np.ndarray:
+        served = [np.flatnonzero(self._space.delays(site)[:, 0] <= self._reach) for site in sites[:, None]]
+        times = np.bincount(np.concatenate(served), minlength=self._space.size)
+        needed = np.ones(len(sites), bool)
+        for number in np.argsort([len(nodes) for nodes in served], kind="stable"):
+            if sites[number] not in self._required and (times[served[number]] > 1).all():
+                times[served[number]] -= 1
+                needed[number] = False
+        return sites[needed]
 
     def _solve(self, rows: list[np.ndarray], seconds: float) -> tuple[np.ndarray | None, int]:
-        from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import csr_matrix
 
-        count = len(self._candidates)
         starts = np.cumsum([0, *map(len, rows)])
-        covers = csr_matrix((np.ones(starts[-1]), np.concatenate(rows), starts), shape=(len(rows), count))
-        result = milp(
-            np.ones(count),
-            constraints=LinearConstraint(covers, lb=1),
-            integrality=np.ones(count),
-            bounds=Bounds(np.isin(self._candidates, self._required).astype(float), 1),
-            options={"time_limit": seconds},
-        )
-        bound = result.get("mip_dual_bound") or 0
-        least = math.ceil(bound - 1e-6) if math.isfinite(bound) else 0
-        return None if result.x is None else self._candidates[result.x > 0.5], least
+        entries = np.ones(starts[-1], np.float32), np.concatenate(rows), starts
+        covers = csr_matrix(entries, shape=(len(rows), len(self._candidates))).tocsc()
+        required = np.isin(self._candidates, self._required)
+        useful = np.union1d(_undominated(covers), np.flatnonzero(required))
+        limits = required[useful].astype(float), 1
+        each_covered = covers[:, useful].astype(float), 1, np.inf
+        chosen, bound = solve_integers(np.ones(len(useful)), limits, [each_covered], time_limit=seconds)
+        return None if chosen is None else self._candidates[useful[chosen > 0]], math.ceil(bound - 1e-6)
 
     def polished(self, sites: np.ndarray) -> np.ndarray:
         """Of the many covers of this size, a good one: each site moves towards the middle of its nodes."""
@@ -174,3 +186,27 @@ class _Search:
             if (sites == before).all():
                 break
         return np.sort(sites)
+
+
+def _undominated(covers: Any) -> np.ndarray:
+    """The columns of a sparse 0-1 matrix that no other contains. HiGHS is slow to find this out itself."""
+    members = np.split(covers.indices, covers.indptr[1:-1])
+    kept: list[int] = []
+    holders = [0] * covers.shape[0]  # for each row, the kept columns that have it, as bits
+    for column in np.argsort(-np.diff(covers.indptr), kind="stable").tolist():
+        rows = members[column].tolist()
+        if rows and not reduce(and_, (holders[row] for row in rows)):
+            for row in rows:
+                holders[row] |= 1 << len(kept)
+            kept.append(column)
+    return np.array(kept, int)
+
+
+def _hardest(rows: list[np.ndarray]) -> list[np.ndarray]:
+    """Leave out each row that contains another: whatever covers that one covers it too."""
+    kept: dict[int, np.ndarray] = {}
+    for row in sorted(rows, key=len):
+        bits = int.from_bytes(np.packbits(np.bincount(row), bitorder="little").tobytes(), "little")
+        if not any(other & bits == other for other in kept):
+            kept[bits] = row
+    return list(kept.values())

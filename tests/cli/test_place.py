@@ -158,6 +158,15 @@ def test_matplotlib_is_needed_only_for_plots():
     assert done.stdout.endswith("0 1\n") and "pip install matplotlib" in done.stderr
 
 
+def test_what_a_library_prints_from_c_stays_out_of_the_output():
+    script = (
+        "import ctypes; from ecp_ryu.cli.deciding import solving\n"
+        "with solving(): ctypes.CDLL(None).printf(b'noise')\n"
+        "print('{}')"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], timeout=120) == b"{}\n"
+
+
 def test_progress_shows_only_on_a_terminal_and_only_when_slow(monkeypatch):
     screen, times = io.StringIO(), iter([0, 0.5, 2])
     monkeypatch.setattr(sys, "stderr", screen)
