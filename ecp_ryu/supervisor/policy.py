@@ -75,7 +75,6 @@ class Supervisor:
         if self._question:
             if self._question.answer.done():
                 question, self._question = self._question, None
-                self._plan_due = now + max(PLAN_SECONDS, now - question.asked_at)
                 self._act(question, roster, now)
         elif under_way:
             self._rested_at = now
@@ -107,19 +106,21 @@ class Supervisor:
             self._hands.write(self._released(key), key)
             return
         situation = (changes, roster.live, self._backoff.reasons(now).keys())
-        if situation == self._planned_for:
+        due = situation != self._planned_for and now >= self._plan_due
+        if due and request and request.get("dry_run"):  # or a stream of them would stop all moves
+            key = request = None
+        at_rest = self._at_rest(roster)
+        if at_rest:
             self._rested_at = now
+        if not (due or key) or not (at_rest or now - self._rested_at > PATIENCE_SECONDS):
             return
-        if not key and now < self._plan_due:
-            return
-        if not self._at_rest(roster) and now - self._rested_at < PATIENCE_SECONDS:
-            return
-        self._rested_at, self._planned_for = now, situation
+        if not key:
+            self._planned_for = situation
         startable = self._startable(roster, now)
         if roster.names:
             job = live_job(view, roster, startable, self.fleet.deaf, request)
         elif startable:
-            job, key = file_job(view, startable | (roster.serving & self._sites)), None
+            job = file_job(view, startable | (roster.serving & self._sites))
         else:
             return
         self._question = _Question(job, key, self._hands.plan(job), now)
@@ -154,6 +155,7 @@ class Supervisor:
         if question.request and ("error" in plan.outcome or job["request"].get("dry_run")):
             self._answer(question.request, job, plan.outcome)
             return
+        self._plan_due = now + max(PLAN_SECONDS, now - question.asked_at)
         self._error = plan.outcome.get("error")
         if self._error:
             self._planned_for, self._plan_due = None, now + RETRY_SECONDS

@@ -34,7 +34,7 @@ class Template:
         if not used:
             raise InputError(f"{option} would be the same command for every site; use one of {known}")
         for word in {"&&", "||", "|", ";", "&", ">", ">>", "<"}.intersection(self._words):
-            if not self._programs(len(self._words)) & {"ssh"}:
+            if "ssh" not in self._programs(len(self._words)):
                 raise InputError(f"{option} is not run by a shell, so {word!r} has no effect: use a script")
         if not _FIELD.search(self._words[0]) and not shutil.which(self._words[0]):
             raise InputError(f"{option}: cannot find the program {self._words[0]!r}")
@@ -42,8 +42,8 @@ class Template:
     def command(self, site: Site) -> list[str]:
         return [self._fill(index, site) for index in range(len(self._words))]
 
-    def _programs(self, before: int) -> set[str]:
-        return {os.path.basename(word) for word in self._words[:before]}
+    def _programs(self, before: int) -> list[str]:
+        return [os.path.basename(word) for word in self._words[:before]]
 
     def _fill(self, index: int, site: Site) -> str:
         word, programs = self._words[index], self._programs(index)
@@ -55,16 +55,23 @@ class Template:
             raise InputError(f"{self._option}: no argument can hold the name {site.name!r}")
         if all(_is_plain(values[field]) for field in _FIELD.findall(word)):
             return filled
-        is_script = programs & _SHELLS and re.fullmatch(r"-[a-z]*c|--command", self._words[index - 1])
-        # Within the user's own quotes, ours would not hold.
-        quoted = not _is_plain(_FIELD.sub("", word)) or re.search("['\"`]", "".join(self._words[:index]))
-        if is_script or ("ssh" in programs and quoted):
+        if self._reaches_a_script(index):
             raise InputError(
                 f"{self._option}: a shell would interpret the site {site.name!r}; "
                 "pass the field as a word of its own to a script"
             )
         # ssh joins its arguments for a shell at the far end.
         return shlex.quote(filled) if "ssh" in programs else filled
+
+    def _reaches_a_script(self, index: int) -> bool:
+        """Whether a shell would read this word in a way that quoting it once does not make safe."""
+        words, programs = self._words, self._programs(index)
+        if _SHELLS.intersection(programs) and re.fullmatch(r"-[a-z]*c|--command", words[index - 1]):
+            return True
+        if "ssh" not in programs:
+            return False
+        remote = words[programs.index("ssh") + 1 : index + 1]
+        return programs.count("ssh") > 1 or not all(_is_plain(_FIELD.sub("", word)) for word in remote)
 
 
 def _is_plain(text: str) -> bool:

@@ -37,8 +37,12 @@ def test_it_follows_a_running_cluster():
         assert f"{leader} leader" in browser.text("instances")
         assert f"{standby} standby" in browser.text("instances")
         plain = [node for node in status["masters"] if node not in lab.sites]
-        painted = lambda: {(status["masters"][node], browser.colour(node)) for node in plain}
-        wait_for(lambda: len(painted()) == len({colour for _, colour in painted()}) == 2, "a colour a domain")
+
+        def coloured_by_domain():
+            painted = {(status["masters"][node], browser.colour(node)) for node in plain}
+            return len(painted) == len({colour for _, colour in painted}) == 2
+
+        wait_for(coloured_by_domain, "a colour for each domain")
 
         node = next(node for node in plain if status["masters"][node] == leader)
         browser.click_on(node)

@@ -65,7 +65,7 @@ class Browser(webdriver.Chrome):
             ),
         ):
             options.add_argument(argument)
-        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+        options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
         super().__init__(options, webdriver.ChromeService(driver))
 
     def text(self, element):

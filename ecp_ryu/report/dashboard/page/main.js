@@ -73,7 +73,7 @@ async function poll() {
     }
     judge(reply.headers);
   } catch (error) {
-    console.warn(error);
+    console.error(error);
     silent();
   }
   clearTimeout(overdue);
