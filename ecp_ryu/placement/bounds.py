@@ -41,7 +41,7 @@ class Relaxation(ABC):
         self.table = table
         self.weights = table.weights.astype(float)
         self.costs = table.delays[:, :-1] * self.weights[:, None]
-        self.sync = table.sync.astype(float)
+        self.sync = table.sync_to(np.arange(table.empty + 1)).astype(float)
         self.shares = table.demand / table.demand.sum()
         self.room = min((table.problem.capacity or np.inf) / table.demand.sum(), 1)
 

@@ -14,6 +14,7 @@ from ecp_ryu.placement.transport import estimate_prices, transport, usable_capac
 _SCALE = 1e4
 _FIRST_CHOICES = 300
 _BRANCHES = 200
+_GAP = 2e-4
 
 
 def best_assignment(
@@ -35,8 +36,12 @@ def best_assignment(
     if flows[~usable.T].sum() > TIE:
         return None
     chosen = np.where(weights > 1e-10, flows.argmax(axis=0), by_site.argmin(axis=0))
-    if _fits(chosen, weights):
-        return chosen
+    rounded = chosen if _fits(chosen, weights) else None
+    if (
+        rounded is not None
+        and _cost(scaled, weights, rounded) <= (flows * by_site).sum() * (1 + _GAP / 10) + TIE
+    ):
+        return rounded
 
     # Only choices that cost little at the prices can be part of a good answer.
     regret = scaled + prices
@@ -49,10 +54,12 @@ def best_assignment(
         allowed = np.zeros(costs.shape, bool)
         allowed.flat[ranked[: len(weights) + choices]] = True
         found, _ = solve_assignment(
-            np.where(allowed, scaled, np.inf), weights, node_limit=_BRANCHES, mip_rel_gap=2e-4
+            np.where(allowed, scaled, np.inf), weights, node_limit=_BRANCHES, mip_rel_gap=_GAP
         )
-        if found is not None or len(weights) + choices >= len(ranked):
-            return found
+        if fitting := [answer for answer in (found, rounded) if answer is not None]:
+            return min(fitting, key=lambda answer: _cost(scaled, weights, answer))
+        if len(weights) + choices >= len(ranked):
+            return None
         choices *= 4
 
 
@@ -82,6 +89,10 @@ def solve_assignment(
     if taken is not None:
         chosen[node[taken > 0]] = site[taken > 0]
     return chosen if _fits(chosen, weights) else None, least + bound * unit
+
+
+def _cost(costs: np.ndarray, weights: np.ndarray, chosen: np.ndarray) -> float:
+    return float((weights * costs[np.arange(len(chosen)), chosen]).sum())
 
 
 def _fits(chosen: np.ndarray, weights: np.ndarray) -> bool:

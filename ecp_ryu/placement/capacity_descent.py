@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ecp_ryu.placement.descent import Descent, Sites, Start, combined_moves, forbid_moves
 from ecp_ryu.placement.moves import leader_costs, move_costs
 from ecp_ryu.placement.table import NOISE, CostTable
 from ecp_ryu.placement.transport import estimate_prices, transport
+
+# A lower bound, the set that it is for, and the prices that prove it.
+Hope = tuple[float, Sites, np.ndarray]
 
 # Entries of (set, site, node) that one step may spend on quick bounds.
 _SCREENED = 200_000
@@ -26,6 +31,22 @@ class CapacityDescent(Descent):
         # Rows with no demand take no room, but pay if they can reach no site.
         self._idle = np.flatnonzero((self._shares == 0) & (table.weights > 0))
 
+    def hopeful(self, sites: Sites, slots: np.ndarray, target: float) -> Iterator[Sites]:
+        """Neighbours that may cost less than `target`, for whole nodes in these `slots`. Likeliest first."""
+        self._solve(sites, None)
+        flows = (slots == np.arange(len(sites))[:, None]) * self._shares
+        batch = np.array([(*sites, self.table.empty)])
+        after = self._moved_with_nodes(batch, flows)
+        after[self.table.required[list(sites)]], after[:, list(sites)] = np.inf, np.inf
+        slot, column = np.unravel_index(after.argmin(), after.shape)
+        if after.min() < self.costs[sites] * (1 - NOISE):
+            yield tuple(sorted({*sites, int(column)} - {sites[slot]}))
+        for _, other, prices in self._screened(Start(sites), flows, target):
+            if other not in self.costs:
+                self._solve(other, prices)
+            if self.costs[other] < target:
+                yield other
+
     def _advance(self, walkers: list[Start]) -> list[Start]:
         moved = []
         for walker in walkers:
@@ -38,17 +59,10 @@ class CapacityDescent(Descent):
         return moved
 
     def _better(self, walker: Start) -> Sites | None:
-        table = self.table
         flows = self._solve(walker.sites, self._prices.get(walker.sites))
         target, best = self.costs[walker.sites] * (1 - NOISE), None
-        hopeful = []
-        neighbours = self._neighbours(walker, flows)
-        counts = table.counts(neighbours)
-        for count in sorted(set(counts.tolist())):
-            if table.fewest <= count <= table.most:
-                hopeful += self._bounded(walker.sites, neighbours[counts == count, :count], target)
         priced = 0
-        for bound, sites, prices in sorted(hopeful, key=lambda entry: entry[:2]):
+        for bound, sites, prices in self._screened(walker, flows, target):
             if bound >= target or priced == (2 if best else _PRICED_PER_STEP):
                 break
             if sites not in self.costs:
@@ -57,6 +71,14 @@ class CapacityDescent(Descent):
             if self.costs[sites] < target:
                 target, best = self.costs[sites], sites
         return best
+
+    def _screened(self, walker: Start, flows: np.ndarray, target: float) -> list[Hope]:
+        neighbours, hopes = self._neighbours(walker, flows), []
+        counts = self.table.counts(neighbours)
+        for count in sorted(set(counts.tolist())):
+            if self.table.fewest <= count <= self.table.most:
+                hopes += self._bounded(walker.sites, neighbours[counts == count, :count], target)
+        return sorted(hopes, key=lambda hope: hope[:2])
 
     def _serving(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         costs, besides = self.table.serving(batch)
@@ -107,15 +129,15 @@ class CapacityDescent(Descent):
         if table.leaderless:
             loads, to_new, from_new = (
                 flows.sum(axis=1)[:, None],
-                table.sync[sites, :-1],
-                table.sync_back[sites, :-1],
+                table.sync_to(sites)[:, :-1],
+                table.sync_from(sites)[:, :-1],
             )
             after += loads * (from_new.sum(axis=0) - from_new - to_new) + (loads * to_new).sum(axis=0)
         elif table.led:
             after += leader_costs(table, batch)[0, :-1, :-1]
         return after - after[np.arange(len(sites)), sites, None] + self.costs[tuple(sites.tolist())]
 
-    def _bounded(self, now: Sites, batch: np.ndarray, target: float) -> list[tuple[float, Sites, np.ndarray]]:
+    def _bounded(self, now: Sites, batch: np.ndarray, target: float) -> list[Hope]:
         """The sets that quick lower bounds do not rule out, each with its bound and prices."""
         costs, besides = self._serving(batch)
         prices = self._prices[now][self.table.between[list(now)].argmin(axis=0)][batch]

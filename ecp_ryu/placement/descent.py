@@ -44,6 +44,11 @@ class Descent:
             self.steps += len(walkers)
             walkers = self._advance(walkers)
 
+    def step(self, sites: Sites) -> Sites:
+        """The sites after one round of moves."""
+        moved = self._advance([Start(sites)])
+        return moved[0].sites if moved else sites
+
     def _is_new(self, walker: Start) -> bool:
         return walker not in self._visited and walker.sites not in self.optima
 

@@ -31,13 +31,13 @@ def check_size(problem: Problem) -> None:
         )
 
 
-def prove(problem: Problem, first: Solution, deadline: float, progress: Progress) -> tuple[Solution, float]:
-    """The best placement from `first` on, and its relative gap: 0 if none is cheaper by one in a million."""
+def prove(problem: Problem, first: Solution, deadline: float, progress: Progress) -> Solution:
+    """The best placement from `first` on, with its relative gap: 0 if none is cheaper by one in a million."""
     if first.total == 0:
-        return first, 0.0
+        return replace(first, gap=0.0)
     search = _Search(problem, first, deadline)
     gap = search.run(progress)
-    return search.best, gap
+    return replace(search.best, gap=gap)
 
 
 class _Search:

@@ -56,7 +56,7 @@ def _leaderless(
 ) -> np.ndarray:
     member, columns = np.arange(len(batch))[:, None], table.empty + 1
     base = member * batch.shape[1]
-    among, to_new, from_new = table.among(batch), table.sync[batch], table.sync_back[batch]
+    among, to_new, from_new = table.among(batch), table.sync_to(batch), table.sync_from(batch)
     new_charge = from_new.sum(axis=1, keepdims=True)
     charge_without = new_charge - from_new
 
@@ -89,14 +89,14 @@ def _leaderless(
 def leader_costs(table: CostTable, batch: np.ndarray) -> np.ndarray:
     """Synchronisation after each move, led by the new site or by one of the best present leaders."""
     member, slots = np.arange(len(batch)), np.arange(batch.shape[1])
-    among, to_new = table.among(batch), table.sync[batch]
+    among, to_new = table.among(batch), table.sync_to(batch)
     result = to_new.sum(axis=1, keepdims=True) - to_new
     result[:, :, -1] = FAR
     inward = np.where(batch == table.empty, FAR, among.sum(axis=1))
     for leader in np.argsort(inward, axis=1, kind="stable").T[:_LEADERS_TRIED]:
         without = inward[member, leader, None] - among[member, :, leader]
         without[slots == leader[:, None]] = FAR
-        np.minimum(result, without[:, :, None] + table.sync_back[batch[member, leader], None], out=result)
+        np.minimum(result, without[:, :, None] + table.sync_from(batch[member, leader, None]), out=result)
     return result
 
 

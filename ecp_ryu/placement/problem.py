@@ -53,6 +53,8 @@ class Solution:
     leader: int | None
     delay: float
     sync: float
+    gap: float | None = None
+    drift: float = 0.0
 
     @property
     def total(self) -> float:

@@ -28,6 +28,7 @@ _LARGEST_TABLE = 6_000_000
 # Delays without geometry summarise less well, so up to here their whole table gets the last word.
 _WHOLE_TABLE = 1_200_000
 _FIRST_CELLS = 112
+_MIDDLE_CELLS = 400
 _CELLS_PER_SITE = 10
 _ENUMERATED = 3000
 
@@ -48,35 +49,44 @@ class Refiner:
             return found_by(descent)
 
         fine = Level.finest(problem)
-        coarse = self._coarse_search(fine, hints)
-        if coarse is None:
+        coarse, found = self._coarse_search(fine, hints)
+        if not found:
             return crowded_sites(problem, self.progress)
-        pool = coarse.table.sites
-        found = self.polish(fine, [pool[list(sites)] for sites in distinct(coarse.ranked(), 6)] + hints)
+        found = self._widen(coarse, coarse, fine, found, "searching", effort=0.7)
+        middle = fine.coarser(max(_MIDDLE_CELLS, 4 * len(coarse.weights)), thin=False)
+        if len(middle.weights) * len(coarse.candidates) <= _LARGEST_TABLE:
+            found = self._widen(middle, coarse, fine, found, "searching in detail", effort=0.3)
+        starts = best_sets(found, 6)
+        found = self.polish(fine, best_sets(found, 3, margin=0.004) + hints, coarse)
 
-        whole = len(fine.weights) * len(fine.candidates) <= _WHOLE_TABLE and not isinstance(
-            problem.space, Points
-        )
-        starts = [np.array(sites) for sites in sorted(found, key=found.__getitem__)[:6]]
-        if len(fine.weights) * len(pool) <= _LARGEST_TABLE:
-            descent = self.descend(fine.table(fine.candidates if whole else pool, *starts), starts)
-            self._evolve(descent, "searching in detail", effort=1 if whole else self._detail_effort())
+        if len(fine.weights) * len(fine.candidates) <= _WHOLE_TABLE and not isinstance(problem.space, Points):
+            descent = self.descend(fine.table(fine.candidates), best_sets(found, 3) + starts + hints)
+            self._evolve(descent, "searching the whole network", effort=1)
             found.update(found_by(descent))
-        best = np.array(min(found, key=found.__getitem__))
-        found.update(self.polish(fine, [best]))
-        if len(fine.candidates) < len(problem.candidates):
-            best = np.array(min(found, key=found.__getitem__))
-            found.update(self.polish(fine.around(best), [best]))
+        elif len(fine.candidates) < len(problem.candidates):
+            best = best_sets(found, 1)
+            found.update(self.polish(fine.around(best[0]), best, None, rounds=3))
         return found
 
-    def descend(self, table: CostTable, starts: Iterable[np.ndarray]) -> Descent:
+    def review(self, fine: Level, sites: np.ndarray) -> Found:
+        """A short search that sets other arrangements against `sites`. Empty if there are too many."""
+        if (_CELLS_PER_SITE * len(sites)) ** 2 > _LARGEST_TABLE:
+            return {}
+        coarse = fine.coarser(max(_FIRST_CELLS, _CELLS_PER_SITE * len(sites)), thin=True)
+        found = self._widen(coarse, coarse, fine, {tuple(sites.tolist()): 0}, "reviewing", effort=0.25)
+        return self.polish(fine, [sites, *best_sets(found, 2, margin=0.003)], None, rounds=1)
+
+    def descent(self, table: CostTable) -> Descent:
         capacity = self.problem.capacity
-        descent = Descent(table) if capacity is None else CapacityDescent(table, capacity)
+        return Descent(table) if capacity is None else CapacityDescent(table, capacity)
+
+    def descend(self, table: CostTable, starts: Iterable[np.ndarray]) -> Descent:
+        descent = self.descent(table)
         columns = (set(np.searchsorted(table.sites, sites).tolist()) for sites in starts)
         descent.run(Start(within_limits(table, sites, self.random)) for sites in columns)
         return descent
 
-    def polish(self, level: Level, starts: list[np.ndarray], rounds: int = 12) -> Found:
+    def polish(self, level: Level, starts: list[np.ndarray], scout: Level | None, rounds: int = 12) -> Found:
         """Move the sites among short lists of their neighbours, renewed until nothing moves."""
         found: Found = {}
         polished = set()
@@ -86,9 +96,12 @@ class Refiner:
                 if tuple(sites.tolist()) in polished:
                     break
                 polished.add(tuple(sites.tolist()))
-                each = max(1, _LARGEST_TABLE // (2 * len(level.weights) * len(sites)))
+                each = min(
+                    20 if rounds > 1 else 6, max(1, _LARGEST_TABLE // (2 * len(level.weights) * len(sites)))
+                )
+                far = scout.promising([sites], level.candidates, 2) if scout and each > 2 else sites
                 filling = level.candidates[: self.problem.fewest * (len(sites) < self.problem.fewest)]
-                descent = self.descend(level.table(sites, level.nearby(sites, each), filling), [sites])
+                descent = self.descend(level.table(sites, level.nearby(sites, each), far, filling), [sites])
                 found.update(found_by(descent))
                 ((columns, cost),) = descent.optima.items()
                 sites = descent.table.sites[list(columns)]
@@ -115,34 +128,46 @@ class Refiner:
             report=lambda part: self.progress(stage, part),
         )
 
-    def _detail_effort(self) -> float:
-        return 0.1
+    def _widen(
+        self, level: Level, coarse: Level, fine: Level, found: Found, stage: str, effort: float
+    ) -> Found:
+        """Search on, among the coarse candidates and all others that would improve the best sets."""
+        starts = best_sets(found, 5)
+        extra = coarse.promising(starts, fine.candidates, 2)
+        descent = self.descend(level.table(coarse.candidates, extra), starts)
+        self._evolve(descent, stage, effort)
+        return found_by(descent)
 
-    def _coarse_search(self, fine: Level, hints: list[np.ndarray]) -> Descent | None:
-        """Search on a summary that has enough cells for the sites found; None if none can have."""
-        problem, largest = self.problem, int(_LARGEST_TABLE**0.5)
-        count, starts = problem.fewest, list(hints)
-        cells, nodes = 0, problem.space.size
-        while cells < min(0.6 * _CELLS_PER_SITE * count, nodes, largest) or not cells:
-            if count > largest // 4 and nodes > 1.25 * largest and len(problem.candidates) > largest:
-                return None
-            first = not cells
-            cells = max(_FIRST_CELLS, _CELLS_PER_SITE * count)
-            cells = nodes if nodes < 1.25 * min(cells, largest) else min(cells, largest)
-            coarse = fine.coarser(cells)
-            table = coarse.table(coarse.candidates, *starts)
+    def _coarse_search(self, fine: Level, hints: list[np.ndarray]) -> tuple[Level, Found]:
+        """A summary that has enough cells for the sites found on it. Nothing is found if none can have."""
+        problem, largest, nodes = self.problem, int(_LARGEST_TABLE**0.5), self.problem.space.size
+        crowded = min(nodes, len(problem.candidates)) > 1.5 * largest
+        count, starts, cells = problem.fewest, list(hints), 0
+        while not cells or cells < min(0.6 * _CELLS_PER_SITE * count, nodes / 1.5, largest):
+            if crowded and count > largest // 4:
+                return fine, {}
+            first, cells = not cells, min(max(_FIRST_CELLS, _CELLS_PER_SITE * count), largest)
+            coarse = fine.coarser(max(cells, problem.fewest), thin=True)
+            spare = problem.candidates[: problem.fewest * (len(coarse.candidates) < problem.fewest)]
+            table = coarse.table(coarse.candidates, spare, *starts)
             descent = self.descend(table, [*starts, *(self._annealed(table) if first else [])])
             starts = [table.sites[list(descent.ranked()[0])]]
             count = len(starts[0])
-        if count > largest // 2 and cells < nodes and len(problem.candidates) > largest:
-            return None
-        self._evolve(descent, "searching", effort=1)
-        return descent
+        if crowded and count > largest // 2:
+            return fine, {}
+        self._evolve(descent, "searching", effort=0.2)
+        return coarse, found_by(descent)
 
 
 def is_small(problem: Problem) -> bool:
     entries = problem.space.size * len(problem.candidates)
     return entries <= SMALL_TABLE or (len(problem.candidates) <= 64 and entries <= 8 * SMALL_TABLE)
+
+
+def best_sets(found: Found, count: int, margin: float = np.inf) -> list[np.ndarray]:
+    """Up to `count` sets that differ, and that cost at most `margin` more than the best."""
+    ranked = distinct(sorted(found, key=found.__getitem__), count)
+    return [np.array(sites) for sites in ranked if found[sites] / (1 + margin) <= found[ranked[0]]]
 
 
 def found_by(descent: Descent) -> Found:

@@ -17,80 +17,88 @@ from ecp_ryu.placement.refined import Found, Refiner, is_small
 from ecp_ryu.placement.table import NOISE
 from ecp_ryu.placement.transport import usable_capacity
 from ecp_ryu.placement.warm import Previous, fewest_moves, follow
+from ecp_ryu.placement.whole import improve_whole
 
 
 def solve(
     problem: Problem, options: SolverOptions, previous: Previous | None, progress: Progress
-) -> tuple[Solution, float | None]:
-    """The best placement found, with its gap under the exact method. May raise `Infeasible`."""
+) -> Solution:
+    """The best placement found. Raises `Infeasible` if the limits allow none."""
+    deadline = monotonic() + options.time_limit
     if problem.capacity is not None:
         capacity = usable_capacity(problem.weights, problem.capacity)
         problem = replace(problem, capacity=capacity if capacity < problem.weights.sum() else None)
-    deadline = monotonic() + options.time_limit
     if options.method == "exact":
         check_size(problem)
-    solution, gap = _search(problem, options, previous, progress), None
+    warm = options.method == "refined" and not is_small(problem)
+    if warm and previous and (followed := follow(Refiner(problem, options.seed, progress), previous)):
+        return followed
+    solution = _search(problem, options, previous, progress)
     if options.method == "paper":
-        return solution, gap
+        return solution
     if options.method == "exact":
-        solution, gap = prove(problem, solution, deadline, progress)
-    solution = _without_idle(problem, solution, previous)
-    return solution if previous is None else fewest_moves(problem, solution, previous), gap
+        solution = prove(problem, solution, deadline, progress)
+    tidy = _without_idle(problem, solution)
+    if previous:
+        again = price_sites(problem, tidy.sites, previous=previous.masters)
+        tidy = fewest_moves(
+            problem, again if again and again.total <= tidy.total * (1 + TIE) else tidy, previous
+        )
+    return replace(tidy, gap=solution.gap)
 
 
 def _search(
     problem: Problem, options: SolverOptions, previous: Previous | None, progress: Progress
 ) -> Solution:
-    hints = [previous.sites] if previous and len(previous.sites) else []
-    narrowed = problem
-    while True:
+    def attempt(narrowed: Problem, hints: list[np.ndarray]) -> Found:
         if options.method == "paper":
-            found = paper_sites(narrowed, progress)
-        else:
-            found = _refine(narrowed, options.seed, hints, previous, progress)
-        if solution := _best_of(problem, found, previous, progress):
-            return solution
-        # Whole nodes may need more room than split ones.
+            return paper_sites(narrowed, progress)
+        return Refiner(narrowed, options.seed, progress).search(hints)
+
+    narrowed, hints = problem, [previous.sites] if previous and len(previous.sites) else []
+    while True:
+        found = attempt(narrowed, hints)
+        solution, tried = _best_of(problem, found, previous, progress)
         liked = np.array(min(found, key=found.__getitem__))
-        if problem.capacity is None or problem.reachable or len(liked) >= problem.most:
+        if solution or problem.capacity is None or problem.reachable or len(liked) >= problem.most:
             break
+        # Whole nodes need more room than split ones.
         narrowed = replace(problem, fewest=min(len(liked) + 1 + len(liked) // 16, problem.most))
 
-    sites, masters = any_placement(problem, liked, options.time_limit)
-    solution = price_sites(problem, sites, masters=masters)
-    assert solution is not None
-    found = {tuple(sites.tolist()): 0.0}
-    if options.method != "paper":
-        found.update(_refine(replace(problem, fewest=len(sites)), options.seed, [sites], None, progress))
-    better = _best_of(problem, found, previous, progress)
-    return better if better and better.total <= solution.total * (1 + TIE) else solution
-
-
-def _refine(
-    problem: Problem, seed: int, hints: list[np.ndarray], previous: Previous | None, progress: Progress
-) -> Found:
-    refiner = Refiner(problem, seed, progress)
-    followed = follow(refiner, previous) if previous and not is_small(problem) else None
-    return followed or refiner.search(hints)
+    if solution is None:
+        sites, masters = any_placement(problem, liked, options.time_limit)
+        solution = price_sites(problem, sites, masters=masters)
+        assert solution is not None
+        found = {**attempt(replace(problem, fewest=len(sites)), [sites]), tuple(sites.tolist()): 0.0}
+        better, tried = _best_of(problem, found, previous, progress)
+        if better and better.total <= solution.total * (1 + TIE):
+            solution = better
+    if problem.capacity and options.method != "paper" and np.ptp(problem.weights[problem.weights > 0]):
+        return improve_whole(problem, solution, tried, progress)
+    return solution
 
 
 def _best_of(
     problem: Problem, found: Found, previous: Previous | None, progress: Progress
-) -> Solution | None:
-    """Price the best sets truly. Of equally good ones, take the fewest moves, then the fewest sites."""
+) -> tuple[Solution | None, set[tuple[int, ...]]]:
+    """Price the best sets truly: the winner, and the sets priced.
+
+    Of equally good ones the fewest moves win, then the fewest sites.
+    """
     lowest = min(found.values())
     old = set(previous.sites.tolist()) if previous else set()
     ranked = sorted(
         found,
         key=lambda sites: (max(found[sites], lowest * (1 + NOISE)), len(old.symmetric_difference(sites))),
     )
-    best, best_rank = None, (0, 0)
+    best, best_rank, tried = None, (0, 0), set[tuple[int, ...]]()
     tries = int(np.clip(2000 / problem.space.size, 2 if problem.capacity else 1, 24))
-    for tried, sites in enumerate(ranked[:tries]):
+    for sites in ranked[:tries]:
         # The figure found is the true cost, or under a capacity a lower bound on it.
         if best and found[sites] > best.total * (1 + NOISE):
             break
-        progress("assigning", tried / tries)
+        progress("assigning", len(tried) / tries)
+        tried.add(sites)
         solution = price_sites(problem, np.array(sites), previous=previous.masters if previous else None)
         if solution is None:
             continue
@@ -101,10 +109,10 @@ def _best_of(
             or (solution.total <= best.total * (1 + TIE) and rank < best_rank)
         ):
             best, best_rank = solution, rank
-    return best
+    return best, tried
 
 
-def _without_idle(problem: Problem, solution: Solution, previous: Previous | None) -> Solution:
+def _without_idle(problem: Problem, solution: Solution) -> Solution:
     """Leave out controllers that serve no node, unless the limits call for them."""
     serving = np.bincount(solution.masters, minlength=problem.space.size)[solution.sites] > 0
     idle = np.setdiff1d(solution.sites[~serving], problem.required)[: len(solution.sites) - problem.fewest]

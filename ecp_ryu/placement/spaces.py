@@ -20,12 +20,6 @@ class Space(ABC):
     def delays(self, sites: np.ndarray, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
         """A new array of the delays from `nodes` (rows) to `sites` (columns)."""
 
-    def between(self, sites: np.ndarray) -> np.ndarray:
-        """Delays among controllers. One that talks to itself pays nothing."""
-        table = self.delays(sites, sites)
-        np.fill_diagonal(table, 0)
-        return table
-
 
 class Points(Space):
     """Straight lines, or great circles in km when the points are unit vectors on the `globe`."""

@@ -43,18 +43,18 @@ def split_into_cells(points: np.ndarray, weights: np.ndarray, count: int) -> np.
 
 def cell_means(values: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The weighted mean of each cell's rows of `values`; the plain mean where a cell has no weight."""
-    weights = np.where(np.bincount(labels, weights)[labels] > 0, weights, 1)
     mass = np.bincount(labels, weights)[:, None]
+    if not mass.all():
+        return cell_means(values, np.where(mass[labels, 0] > 0, weights, 1), labels)
     if values.shape[1] <= 8:
         return np.column_stack([np.bincount(labels, column * weights) for column in values.T]) / mass
-    order = np.argsort(labels, kind="stable")
-    firsts = np.searchsorted(labels[order], np.arange(len(mass)))
-    return np.add.reduceat(values[order] * weights[order, None], firsts) / mass
+    entries = labels[:, None] * values.shape[1] + np.arange(values.shape[1])
+    return np.bincount(entries.ravel(), (values * weights[:, None]).ravel()).reshape(len(mass), -1) / mass
 
 
 def cell_middles(points: np.ndarray, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The row nearest to each cell's mean."""
-    means = cell_means(points, weights.astype(float), labels)
+    means = cell_means(points, weights, labels)
     gaps = np.square(points.T - means.T.take(labels, axis=1)).sum(axis=0).astype(np.float32)
     lowest = np.full(len(means), np.inf, np.float32)
     np.minimum.at(lowest, labels, gaps)

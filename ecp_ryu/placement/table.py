@@ -23,7 +23,15 @@ class CostTable:
     breaks ties the same way, in any unit of length.
     """
 
-    def __init__(self, problem: Problem, sites: np.ndarray, delays: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        sites: np.ndarray,
+        delays: np.ndarray,
+        weights: np.ndarray,
+        anchors: np.ndarray | None = None,
+    ) -> None:
+        """With `anchors`, sets may hold only those sites. That spares the delays among all the others."""
         self.problem, self.sites, self.empty = problem, sites, len(sites)
         self.fewest, self.most = problem.fewest, min(problem.most, len(sites))
         self.gamma = min(problem.gamma, 1e9)
@@ -33,33 +41,35 @@ class CostTable:
         self.required[np.searchsorted(sites, problem.required)] = True
 
         weights = weights if weights.any() else np.ones(len(weights))
-        between = problem.space.between(sites)
-        length = max(delays.max(), between.max()) or 1.0
+        rows = np.arange(len(sites)) if anchors is None else np.searchsorted(sites, anchors)
+        self._row = np.full(len(sites) + 1, len(rows))
+        self._row[rows] = np.arange(len(rows))
+        outward = problem.space.delays(sites, sites[rows])
+        inward = outward.T if anchors is None else problem.space.delays(anchors, sites).T
+        length = max(delays.max(), outward.max()) or 1.0
         self.unit = length * weights.sum()
         self.demand = weights
         dtype = np.float64 if problem.reachable or self.gamma > 10 else np.float32
         self.weights = (weights / weights.sum()).astype(np.float32).astype(dtype)
         self.delays = np.full((len(weights), len(sites) + 1), FAR, dtype)
         self.delays[:, :-1] = (delays / length).astype(np.float32)
-        self.between = np.zeros((len(sites) + 1,) * 2, dtype)
-        self.between[:-1, :-1] = (between / length).astype(np.float32)
-        self.sync = self.between * dtype(self.gamma)
-        self.sync_back = np.ascontiguousarray(self.sync.T)
+        self.between, back = np.zeros((2, len(rows) + 1, len(sites) + 1), dtype)
+        self.between[:-1, :-1] = (outward / length).astype(np.float32)
+        back[:-1, :-1] = self.between[:-1, :-1].T if anchors is None else (inward / length).astype(np.float32)
+        # A controller that talks to itself pays nothing.
+        self.between[self._row[rows], rows] = back[self._row[rows], rows] = 0
+        self._to, self._from = self.between * dtype(self.gamma), back * dtype(self.gamma)
         # No placement that serves every node costs this much.
-        self.ceiling = 2 * (1 + self.gamma * self.most)
+        self._ceiling = 2 * (1 + self.gamma * self.most)
         if problem.reachable:
             self._bar(np.fromiter(problem.reachable, int))
         self.by_site = np.ascontiguousarray(self.delays.T)
-
-    @classmethod
-    def of(cls, problem: Problem, sites: np.ndarray) -> CostTable:
-        return cls(problem, sites, problem.space.delays(sites), problem.weights)
 
     def _bar(self, rows: np.ndarray) -> None:
         """Make a site that a node cannot reach cost more than any placement, even at a weight of 0."""
         self.weights[rows] = np.maximum(self.weights[rows], 1e-10)
         node, column = np.nonzero(self.problem.barred(self.sites))
-        self.delays[rows[node], column] = self.ceiling / self.weights[rows[node]]
+        self.delays[rows[node], column] = self._ceiling / self.weights[rows[node]]
 
     def pack(self, sets: Iterable[Sequence[int] | np.ndarray]) -> np.ndarray:
         sets = list(sets)
@@ -74,7 +84,15 @@ class CostTable:
 
     def among(self, batch: np.ndarray) -> np.ndarray:
         """The priced delay from each site of a set to each other one."""
-        return self.sync[batch[:, :, None], batch[:, None, :]]
+        return self._to[self._row[batch][:, :, None], batch[:, None, :]]
+
+    def sync_to(self, columns: np.ndarray) -> np.ndarray:
+        """The priced delay from each of these sites to every column."""
+        return self._to[self._row[columns]]
+
+    def sync_from(self, columns: np.ndarray) -> np.ndarray:
+        """The priced delay to each of these sites from every column."""
+        return self._from[self._row[columns]]
 
     def serving(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What a unit of weight pays at each site (set, slot, row), and what each set pays besides."""

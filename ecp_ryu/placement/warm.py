@@ -2,83 +2,103 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from ecp_ryu.placement.levels import Level
 from ecp_ryu.placement.pricing import price_sites
 from ecp_ryu.placement.problem import TIE, Problem, Solution
-from ecp_ryu.placement.refined import Found, Refiner
+from ecp_ryu.placement.refined import Refiner, best_sets
 from ecp_ryu.placement.table import NOISE
+
+# Drift adds up the relative changes from step to step. Small steps only move sites nearby, which cannot
+# find another arrangement that has become better meanwhile, so after this much drift all are reviewed.
+_REVIEW = 0.08
+_LEAST_DRIFT = 0.003
+# A change or a gain of this size in one step calls for a fresh search.
+_JUMP = 0.06
+_SURPRISE = 0.025
+_NEIGHBOURS = 5
+_STRANGERS = 6
 
 
 @dataclass(frozen=True)
 class Previous:
     """The earlier sites that are still candidates, and each node's earlier master or -1.
 
-    `cost` is the earlier total, if it was for the same scheme, gamma and metric and no site is gone.
+    `cost` is the earlier delay and sync, if scheme, gamma and metric are the same and no site is gone.
     """
 
     sites: np.ndarray
     masters: np.ndarray
-    cost: float | None
+    cost: tuple[float, float] | None
+    drift: float
 
     def moved(self, solution: Solution) -> int:
         return int((solution.masters != self.masters).sum())
 
 
-def follow(refiner: Refiner, previous: Previous) -> Found | None:
-    """Improve the earlier sites by nearby moves, or None if too much has changed for that."""
-    if previous.cost is None:
+def follow(refiner: Refiner, previous: Previous) -> Solution | None:
+    """Improve on the earlier sites quickly, or None if too much has changed for that to be safe."""
+    problem, sites = refiner.problem, previous.sites
+    if previous.cost is None or not _allowed(problem, set(sites.tolist())):
         return None
-    return refiner.polish(Level.finest(refiner.problem), [previous.sites], rounds=1)
+    kept = price_sites(problem, sites, previous=previous.masters)
+    if kept is None or not kept.total:
+        return kept
+    change = (abs(kept.delay - previous.cost[0]) + abs(kept.sync - previous.cost[1])) / kept.total
+    change += previous.moved(kept) / problem.space.size / 4
+    if not change < _JUMP:
+        return None
+
+    level, drift = Level.finest(problem), previous.drift + max(change, _LEAST_DRIFT)
+    # Someone who asks again though nothing moved may have changed the limits, or started from a guess.
+    if drift >= _REVIEW or change < TIE:
+        refiner.random.seed(refiner.random.getrandbits(32) + round(drift * 1e6))
+        found, drift = refiner.review(level, sites), 0.0
+        if not found:
+            return None
+        better = best_sets(found, 1)[0]
+    else:
+        strangers = level.candidates[round(drift * 1e6) % 97 :: max(1, len(level.candidates) // _STRANGERS)]
+        table = level.table(sites, level.nearby(sites, _NEIGHBOURS), strangers)
+        better = table.sites[
+            list(refiner.descent(table).step(tuple(np.searchsorted(table.sites, sites).tolist())))
+        ]
+    best = None if np.array_equal(better, sites) else price_sites(problem, better, previous=previous.masters)
+    if best is None or best.total >= kept.total * (1 - TIE):
+        best = kept
+    return replace(best, drift=round(drift, 6)) if best.total > kept.total * (1 - _SURPRISE) else None
 
 
 def fewest_moves(problem: Problem, best: Solution, previous: Previous) -> Solution:
     """Go back towards the earlier sites, all at once or one move at a time, wherever that costs nothing."""
     old = set(previous.sites.tolist())
-    if not old or old == set(best.sites.tolist()) or len(old) > 200 or problem.space.size * len(old) > 1e6:
+    if not old or old == set(best.sites.tolist()) or problem.space.size * len(old) > 1e6:
         return best
     table, cost = Level(problem).table(best.sites, previous.sites), best.total
-    while True:
-        now = set(best.sites.tolist())
+    while (now := set(best.sites.tolist())) != old:
         gone, new = sorted(old - now), sorted(now - old)
-        swaps = [
-            (
-                site,
-                min(
-                    gone, key=lambda other: table.between[tuple(np.searchsorted(table.sites, [site, other]))]
-                ),
-            )
-            for site in new
-            if gone
-        ]
-        if len(gone) * len(new) <= 100:
-            swaps = [(site, other) for site in new for other in gone]
-        sets = [
-            old,
-            *(now - {site} for site in new),
-            *(now | {site} for site in gone),
-            *(now - {site} | {other} for site, other in swaps),
-        ]
-        required = set(problem.required.tolist())
-        allowed = [
-            np.array(sorted(sites))
-            for sites in sets
-            if problem.fewest <= len(sites) <= problem.most and required <= sites and sites != now
-        ]
-        if not allowed:
-            return best
-        bounds = (
-            table.totals(table.pack(np.searchsorted(table.sites, sites) for sites in allowed)) * table.unit
-        )
-        for index in np.flatnonzero(bounds <= cost * (1 + NOISE) if problem.weights.any() else bounds >= 0)[
-            :16
-        ]:
-            other = price_sites(problem, allowed[index], previous=previous.masters)
+        # Where many sites differ, only those that took over each other's nodes are paired.
+        pairs = set(zip(best.masters.tolist(), previous.masters.tolist()))
+        swaps = [pair for pair in product(new, gone) if len(new) * len(gone) <= 100 or pair in pairs]
+        sets = [old, *(now - {site} for site in new), *(now | {site} for site in gone)]
+        sets += [now - {site} | {other} for site, other in swaps]
+        tried = [np.array(sorted(sites)) for sites in sets if _allowed(problem, sites)]
+        if not tried:
+            break
+        bounds = table.totals(table.pack(np.searchsorted(table.sites, sites) for sites in tried)) * table.unit
+        for index in np.flatnonzero(bounds * problem.weights.any() <= cost * (1 + NOISE))[:16]:
+            other = price_sites(problem, tried[index], previous=previous.masters)
             if other and other.total <= cost * (1 + TIE) and previous.moved(other) <= previous.moved(best):
                 best = other
                 break
         else:
-            return best
+            break
+    return best
+
+
+def _allowed(problem: Problem, sites: set[int]) -> bool:
+    return problem.fewest <= len(sites) <= problem.most and sites.issuperset(problem.required.tolist())

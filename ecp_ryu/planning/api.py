@@ -56,8 +56,8 @@ def place(
         limited,
     )
     previous = None if start is None else _previous(network, problem, metric, start)
-    solution, gap = solve(problem, settings, previous, progress or (lambda stage, fraction: None))
-    return _named(network, problem, metric, solution, gap)
+    solution = solve(problem, settings, previous, progress or (lambda stage, fraction: None))
+    return _named(network, problem, metric, solution)
 
 
 def price(
@@ -130,7 +130,8 @@ def _previous(network: Network, problem: Problem, metric: str, start: Placement)
     sites = np.intersect1d(network.find(start.controllers), problem.candidates)
     alike = (start.scheme, start.gamma, start.metric) == (problem.scheme, problem.gamma, metric)
     comparable = alike and len(sites) == len(start.controllers) > 0
-    return Previous(sites, _masters(network, start.assignment), start.cost.total if comparable else None)
+    cost = (start.cost.delay, start.cost.sync) if comparable else None
+    return Previous(sites, _masters(network, start.assignment), cost, start.drift)
 
 
 def _masters(network: Network, assignment: Mapping[Any, Any]) -> np.ndarray:
@@ -145,9 +146,7 @@ def _masters(network: Network, assignment: Mapping[Any, Any]) -> np.ndarray:
     return masters[:-1]
 
 
-def _named(
-    network: Network, problem: Problem, metric: str, solution: Solution, gap: float | None = None
-) -> Placement:
+def _named(network: Network, problem: Problem, metric: str, solution: Solution) -> Placement:
     names = np.empty(len(network.nodes), object)
     for site in solution.sites.tolist():
         names[site] = network.nodes[site]
@@ -159,6 +158,7 @@ def _named(
         None if solution.leader is None else names[solution.leader],
         dict(zip(network.nodes, names[solution.masters].tolist())),
         Cost(solution.total, solution.delay, solution.sync),
-        None if gap is None else gap == 0,
-        gap,
+        None if solution.gap is None else solution.gap == 0,
+        solution.gap,
+        solution.drift,
     )

@@ -23,7 +23,7 @@ class Placement:
     """Where the controllers are, which one each node uses, and what that costs.
 
     `proven` and `gap` are set by the exact method only: no placement costs less than
-    `cost.total * (1 - gap)`.
+    `cost.total * (1 - gap)`. `drift` tells the next warm start the change since the last wide search.
     """
 
     scheme: str
@@ -35,6 +35,7 @@ class Placement:
     cost: Cost
     proven: bool | None = None
     gap: float | None = None
+    drift: float = field(default=0.0, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `ecp place --json` prints. Every id is a string."""
@@ -50,6 +51,8 @@ class Placement:
         }
         if self.proven is not None:
             document.update(proven=self.proven, gap=self.gap)
+        if self.drift:
+            document["drift"] = self.drift
         return document
 
     @classmethod
@@ -74,6 +77,7 @@ class Placement:
                 Cost(*(float(document["cost"][part]) for part in ("total", "delay", "sync"))),
                 document.get("proven"),
                 document.get("gap"),
+                float(document.get("drift", 0)),
             )
         except KeyError as error:
             raise InputError(f"the placement has no {error}") from None

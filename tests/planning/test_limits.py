@@ -1,0 +1,122 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+from ecp_ryu import InputError, place, price
+from ecp_ryu.planning import Infeasible
+from tests.placement.reference import clustered, cost_of, measured_graph, optimum, random_delays
+
+
+def limited_case(seed):
+    """A small network with a random mix of counts, capacity, required sites and reach."""
+    rng = np.random.default_rng(seed)
+    nodes = 7
+    delays = random_delays(nodes, rng)
+    weights = [np.ones(nodes), rng.integers(0, 4, nodes) + np.eye(nodes)[0], rng.uniform(0.2, 2, nodes)][
+        seed % 3
+    ]
+    candidates = sorted(rng.choice(nodes, rng.integers(2, 6), replace=False).tolist())
+    options = {"scheme": ["ll", "lb"][rng.integers(2)], "gamma": [0, 0.02, 0.1, 0.5][rng.integers(4)]}
+    count = int(rng.integers(1, min(len(candidates), 4) + 1))
+    fixed = rng.random() < 0.4
+    limits = {}
+    if rng.random() < 0.7:
+        limits["capacity"] = float(weights.sum() / count * rng.uniform(1, 1.5))
+    if rng.random() < 0.3:
+        limits["require"] = candidates[:1]
+    if rng.random() < 0.5:
+        limits["reachable"] = {
+            int(node): rng.choice(candidates, rng.integers(1, 3), replace=False).tolist()
+            for node in rng.choice(nodes, 3)
+        }
+    counts = [count] if fixed else range(1, count + 1)
+    best = optimum(delays, weights, *options.values(), candidates, counts, **limits)
+    options.update(limits, **{"controllers" if fixed else "max_controllers": count})
+    return delays, weights, candidates, options, counts, best
+
+
+@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("method", ["refined", "exact", "paper"])
+def test_limits_hold_and_the_cost_matches_brute_force(seed, method):
+    delays, weights, candidates, options, counts, best = limited_case(seed)
+    graph = measured_graph(delays, weights, candidates)
+    if best == np.inf:
+        with pytest.raises(Infeasible):
+            place(graph, method=method, **options)
+        return
+    placement = place(graph, method=method, **options)
+    sites, masters = placement.controllers, list(placement.assignment.values())
+    assert len(sites) in counts
+    assert {*masters, *options.get("require", ())} <= set(sites) <= set(candidates)
+    assert np.bincount(masters, weights).max() <= options.get("capacity", np.inf)
+    assert all(masters[node] in allowed for node, allowed in options.get("reachable", {}).items())
+    true_cost = cost_of(delays, weights, options["scheme"], options["gamma"], sites, masters)
+    assert placement.cost.total == pytest.approx(true_cost)
+    if method != "paper":
+        assert placement.cost.total == pytest.approx(best, rel=1e-6 if method == "exact" else 1e-3)
+    assert placement.proven is (True if method == "exact" else None)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"controllers": 51}, "51 controllers asked for, but the candidates number 50"),
+        (
+            {"capacity": 20, "max_controllers": 2},
+            "weight 50 need at least 3 controllers of capacity 20.* at most 2",
+        ),
+        ({"capacity": 16.9, "controllers": 3}, "need at least 4 controllers"),
+        ({"capacity": 0.5}, "node 0 has weight 1, above the capacity of 0.5"),
+        ({"require": [1, 2, 3], "controllers": 2}, "3 sites are required.* at most 2"),
+        ({"reachable": {3: []}}, "node 3 can reach no candidate"),
+    ],
+)
+def test_an_impossible_request_is_refused_before_solving(options, message):
+    stages = []
+    with pytest.raises(Infeasible, match=message):
+        place(clustered(50, 3, 0), progress=lambda *stage: stages.append(stage), **options)
+    assert not stages
+
+
+def test_required_sites_must_exist_and_be_candidates():
+    graph = nx.path_graph(4)
+    graph.nodes[2]["candidate"] = False
+    assert 3 in place(graph, require=["3"], controllers=1).controllers
+    with pytest.raises(Infeasible, match="site 2 is not a candidate"):
+        place(graph, require=[2])
+    with pytest.raises(InputError, match="site 'x' is not a node"):
+        place(graph, require="x")
+
+
+@pytest.mark.parametrize("scheme", ["ll", "lb"])
+def test_fifty_switches_at_twenty_each_are_placed_optimally(scheme):
+    points = clustered(50, 2, 1)
+    placement = place(points, scheme=scheme, capacity=20, gamma=0.1)
+    proof = place(points, scheme=scheme, capacity=20, gamma=0.1, method="exact")
+    assert np.bincount(list(placement.assignment.values())).max() == 20
+    assert proof.proven
+    assert placement.cost.total == pytest.approx(proof.cost.total)
+
+
+def test_capacity_holds_on_a_summarised_network():
+    points = clustered(3000, 3, 2)
+    placement = place(points, capacity=800, max_controllers=5)
+    assert np.bincount(list(placement.assignment.values())).max() <= 800
+    assert placement.cost.total == pytest.approx(
+        price(points, placement.controllers, capacity=800).cost.total
+    )
+
+
+def test_whole_nodes_may_need_more_controllers_than_their_total_weight():
+    graph = nx.path_graph(6)
+    nx.set_node_attributes(graph, dict(enumerate([7, 7, 7, 4, 4, 1])), "weight")
+    assert len(place(graph, capacity=10, gamma=5).controllers) == 4
+    with pytest.raises(Infeasible, match="at most 3 controllers of capacity 10 cannot serve 6 nodes"):
+        place(graph, capacity=10, max_controllers=3)
+
+
+def test_a_node_of_no_weight_still_gets_a_site_that_it_reaches():
+    graph = nx.path_graph(300)
+    graph.nodes[0]["weight"] = 0
+    placement = place(graph, gamma=1, reachable={0: [298, "gone"], "gone": [1]})
+    assert placement.assignment[0] == 298
