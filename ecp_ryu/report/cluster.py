@@ -48,7 +48,10 @@ def _instances(status: Mapping[str, Any]) -> str:
         state = "controller" if site in status["controllers"] else "standby"
         words = [state if instance["alive"] else "dead"]
         words += [role for role in ("leader", "coordinator") if status[role] == site]
-        words += ["drained"] * instance["drained"]
+        changes = [
+            word for word in ("starting", "stopping") if site in (status["supervisor"] or {}).get(word, ())
+        ]
+        words += changes or ["drained"] * instance["drained"]
         rows.append((site, ", ".join(words), loads[site], instance["connected"]))
     return table(("instance", "state", "masters", "connected"), rows) if rows else ""
 

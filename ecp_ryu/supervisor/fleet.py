@@ -68,13 +68,13 @@ class Fleet:
         self._were_serving: set[str] = set()
 
     def start(self, site: str, now: float) -> None:
-        if len(self.starting) < MOST_STARTS and self.mark(site, STARTING):
+        if len(self.starting) < MOST_STARTS and self._mark(site, STARTING):
             _say("starting", site)
             self.starting[site] = now
             self._hands.start(site)
 
     def stop(self, site: str, now: float) -> None:
-        if self.mark(site, STOPPING):
+        if self._mark(site, STOPPING):
             self.stopping[site] = _Stop(now)
 
     def stopped(self, site: str) -> bool:
@@ -108,7 +108,7 @@ class Fleet:
                 _say("in service:", site)
                 del self.starting[site], self._ready_at[site]
 
-    def mark(self, site: str, mark: str | None) -> bool:
+    def _mark(self, site: str, mark: str | None) -> bool:
         key = f"drain/{site}"
         return self._hands.write({} if self._view.get(key) is True else {key: mark}, key)
 
@@ -126,7 +126,7 @@ class Fleet:
         if overdue and not reason:
             what = "no switch connected to it" if alive else "its instance did not join the cluster"
             reason = f"{what} within {self._start_timeout:g} s"
-        if reason and self.mark(site, STOPPING):
+        if reason and self._mark(site, STOPPING):
             del self.starting[site]
             self._backoff.fail(site, reason, now)
             self.stopping[site] = _Stop(now)
@@ -156,7 +156,7 @@ class Fleet:
             if not self._in_use(site, roster):
                 _say("stopping", site)
                 self.stopping[site] = _Stop(now, self._hands.stop(site))
-            elif (not alive or now - stop.since > LEAVE_SECONDS) and self.mark(site, None):
+            elif (not alive or now - stop.since > LEAVE_SECONDS) and self._mark(site, None):
                 del self.stopping[site]
         elif not stop.command.done():
             stop.since = now
@@ -165,7 +165,7 @@ class Fleet:
                 if trouble := stop.command.result():
                     LOG.warning("%s", printable(f"{site}: {trouble}"))
                 del self.stopping[site]
-        elif now - stop.since > LEAVE_SECONDS and self.mark(site, None):
+        elif now - stop.since > LEAVE_SECONDS and self._mark(site, None):
             self._backoff.fail(site, stop.command.result() or "its instance did not stop", now)
             del self.stopping[site]
 

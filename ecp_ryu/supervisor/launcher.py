@@ -45,6 +45,8 @@ class Launcher:
 
     def start(self, site: Site) -> None:
         """Returns at once. The command may end when the instance is started, or last as long as it does."""
+        if site.name in self._children and self._children[site.name].poll() is None:
+            return  # it has only been out of touch with the store
         where = [f"--site={site.name}", f"--listen={site.listen}"]
         own = [sys.executable, "-m", "ecp_ryu", "run", *where, *self._run_arguments]
         self._refusals.pop(site.name, None)

@@ -39,6 +39,7 @@ class _Question:
     request: str | None
     answer: Future[Plan]
     asked_at: float
+    live: bool  # else it is about the topology file
 
 
 class Supervisor:
@@ -88,6 +89,9 @@ class Supervisor:
         texts = [
             text for why, sites in by_reason.items() for text in listing("site", sites, f"set aside: {why}")
         ]
+        texts += listing(
+            "site", set(marked(self._view, True)).difference(self._view.group("instance")), "drained"
+        )
         if self.fleet.deaf:
             nodes = live_nodes(self._view, roster)
             deaf = (nodes[dpid] for dpid in self.fleet.deaf if dpid in nodes)
@@ -123,7 +127,7 @@ class Supervisor:
             job = file_job(view, startable | (roster.serving & self._sites))
         else:
             return
-        self._question = _Question(job, key, self._hands.plan(job), now)
+        self._question = _Question(job, key, self._hands.plan(job), now, bool(roster.names))
 
     def _at_rest(self, roster: Roster) -> bool:
         """Whether the coordinator has had its say on the cluster as it is, and the last move is over."""
@@ -159,9 +163,11 @@ class Supervisor:
         self._error = plan.outcome.get("error")
         if self._error:
             self._planned_for, self._plan_due = None, now + RETRY_SECONDS
-        elif job["network"]["nodes"].keys() & roster.names.keys():
+        elif question.live != bool(roster.names):
+            self._planned_for = None
+        elif question.live:
             self._move(plan, question.request, roster, now)
-        elif not roster.names:
+        else:
             self._bootstrap(plan, roster, now)
 
     def _bootstrap(self, plan: Plan, roster: Roster, now: float) -> None:

@@ -19,6 +19,7 @@ from ecp_ryu.cluster.client import SILENCE_SECONDS, Cluster
 from ecp_ryu.cluster.roster import Roster
 from ecp_ryu.cluster.solver_process import SolverProcess
 from ecp_ryu.cluster.store import StoreError, open_store
+from ecp_ryu.cluster.supervision import STARTING, STOPPING, marked
 from ecp_ryu.errors import InputError, printable
 from ecp_ryu.supervisor.backoff import Backoff
 from ecp_ryu.supervisor.launcher import Launcher
@@ -52,7 +53,7 @@ class Service:
         self._settings, self._launcher, self._databases = settings, launcher, databases
         self._cluster = Cluster(settings.store, create=True)
         self._view = self._cluster.view
-        self._cluster.history()
+        self._view.apply(self._cluster.store.read())
         if self._view.get("onos"):
             raise InputError("this store belongs to 'ecp onos', whose nodes cannot be started and stopped")
         self._record: dict[str, Any] = {
@@ -80,9 +81,9 @@ class Service:
                     self._troubled_at = time.monotonic()
                     self._enter(f"{error}; starting and stopping nothing meanwhile")
                 time.sleep(STEP_SECONDS)
-            if self._supervisor and stop_instances:
-                self._stop_all(self._supervisor)
-            elif self._supervisor:
+            if self._in_charge() and stop_instances:
+                self._stop_all()
+            elif self._in_charge():
                 LOG.info("the instances keep running")
 
     def write(self, values: dict[str, Any], *unchanged: str) -> bool:
@@ -109,12 +110,12 @@ class Service:
         view, settings = self._view, self._settings
         roster, now = Roster(view, self._cluster.alive()), time.monotonic()
         holder = view.get("supervisor", {})
-        if holder.get("run") != self._record["run"]:
+        if not self._in_charge():
             if self._supervisor:
                 self._troubled_at = now  # perhaps the store was wiped
             if holder:
                 self._enter(f"standing by for the supervisor with pid {holder['pid']} on {holder['host']}")
-        if holder.get("run") != self._record["run"] or now < self._troubled_at + RECOVERY_SECONDS:
+        if not self._in_charge() or now < self._troubled_at + RECOVERY_SECONDS:
             self._supervisor = None
             return
         if not self._set_up(roster):
@@ -130,6 +131,9 @@ class Service:
         self._tell_switches(self._supervisor, roster, now)
         self._report(self._supervisor, roster, now)
 
+    def _in_charge(self) -> bool:
+        return self._view.get("supervisor", {}).get("run") == self._record["run"]
+
     def _enter(self, state: str) -> None:
         if state != self._state:
             self._state = state
@@ -142,7 +146,7 @@ class Service:
         if revisions == self._setup_seen:
             return True
         wanted: dict[str, Any] = {"topology": self._settings.topology}
-        if options or not (roster.live or self._supervisor or view.group("drain")):
+        if options or not (roster.live or self._supervisor):
             wanted["options/run"] = options or None
         if differing := {key: value for key, value in wanted.items() if view.get(key) != value}:
             self.write(differing)
@@ -171,14 +175,15 @@ class Service:
                 if text not in stored["warnings"] and "set aside" not in text:
                     LOG.warning("%s", printable(text))
 
-    def _stop_all(self, supervisor: Supervisor) -> None:
-        sites = {*self._view.group("instance"), *supervisor.fleet.starting} & self._settings.sites.keys()
+    def _stop_all(self) -> None:
+        under_way = [*marked(self._view, STARTING), *marked(self._view, STOPPING)]
+        sites = {*self._view.group("instance"), *under_way} & self._settings.sites.keys()
         LOG.info("stopping %s", printable(", ".join(sorted(sites)) or "nothing"))
         for site, stop in {site: self.stop(site) for site in sites}.items():
             if trouble := stop.result():
                 LOG.warning("%s", printable(f"{site}: {trouble}"))
-        for site in supervisor.fleet.starting.keys() | supervisor.fleet.stopping.keys():
-            supervisor.fleet.mark(site, None)
+        for site in under_way:
+            self.write({f"drain/{site}": None}, f"drain/{site}")
 
 
 def _in_background(work: Callable[[], T]) -> Future[T]:

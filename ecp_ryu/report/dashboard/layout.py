@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -12,9 +13,10 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from ecp_ryu.cluster.live_graph import live_graph
+from ecp_ryu.errors import InputError
 from ecp_ryu.planning import price
 from ecp_ryu.planning.figures import Figures, already_warned
-from ecp_ryu.report.map_layout import lay_out
+from ecp_ryu.report.map_layout import Layout, lay_out
 from ecp_ryu.topology.delays_positions import given_positions
 
 SCHEMATIC_WAIT_SECONDS = 0.2  # a slower one is shown when it is ready
@@ -44,7 +46,7 @@ class LiveLayout:
         known = (~given_positions(graph).missing).sum() if graph else 0
         if known < 2:
             return Drawing(graph, self._schematic_points(graph), "schematic", np.ones(len(graph), bool))
-        layout = _lay_out(graph)
+        layout = _lay_out(graph, "hops")
         points = layout.points * (1, layout.aspect)
         if layout.kind == "globe":
             points *= 1000 * _KM_A_DEGREE / layout.aspect
@@ -68,12 +70,16 @@ class LiveLayout:
         return self._worker is not None and self._worker.is_alive()
 
     def _make_schematic(self, graph: nx.Graph) -> None:
-        bare = nx.Graph(**graph.graph)
+        bare, points = nx.Graph(), None
         bare.add_nodes_from(graph)
         bare.add_edges_from(graph.edges)
         if matrix := graph.graph.get("delays"):
-            nx.set_node_attributes(bare, {node: node in matrix.targets for node in bare}, "candidate")
-        points = _lay_out(bare).points
+            timed, columns = nx.Graph(bare, delays=matrix), set(matrix.targets)
+            nx.set_node_attributes(timed, {node: node in columns for node in bare}, "candidate")
+            with suppress(InputError):  # the matrix may not cover the switches
+                points = _lay_out(timed, "measured").points
+        if points is None:
+            points = _lay_out(bare, "hops").points
         points = points - points.mean(axis=0)
         shared = [row for row, node in enumerate(graph) if node in self._schematic]
         if len(shared) > 2:  # turned to match the last one
@@ -98,13 +104,13 @@ def _graph(status: Mapping[str, Any], topology: Mapping[str, Any], positions: Ma
     return live_graph(network, "auto" if "matrix" in topology else "hops")[0]
 
 
-def _lay_out(graph: nx.Graph) -> Any:
+def _lay_out(graph: nx.Graph, metric: str) -> Layout:
+    """As the plots do. They lay out a placement, and any will do for that."""
     row = {node: index for index, node in enumerate(graph)}
     ends = np.array([(row[a], row[b]) for a, b in graph.edges], int).reshape(-1, 2)
-    matrix = graph.graph.get("delays")
-    site = next(node for node in (matrix.targets if matrix else graph) if node in graph)
+    site = [node for node, candidate in graph.nodes(data="candidate", default=True) if candidate][:1]
     with already_warned():
-        return lay_out(Figures(graph, price(graph, [site], metric="measured" if matrix else "hops")), ends)
+        return lay_out(Figures(graph, price(graph, site or list(graph)[:1], metric=metric)), ends)
 
 
 def _rows_below(others: np.ndarray, count: int) -> np.ndarray:

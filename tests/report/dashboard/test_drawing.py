@@ -76,6 +76,9 @@ def test_a_delay_matrix_is_drawn_by_its_delays():
     wait_for(lambda: layout.version, "the schematic")
     _, at = draw(graph, layout)
     assert math.dist(at["a"], at["c"]) > 3 * math.dist(at["a"], at["b"])
+    status = {"dpids": {"stranger": "1"}, "links": [], "instances": []}
+    layout.draw(status, pack_topology(graph), {})
+    wait_for(lambda: layout.version == 2, "a schematic with a switch that the matrix lacks")
 
 
 def status(cost=1.0, dead=(), **masters):
