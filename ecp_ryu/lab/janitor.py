@@ -1,6 +1,6 @@
 """Clean up after a lab, however it ends: `python janitor.py DIRECTORY`.
 
-It waits for its standard input to close, which even SIGKILL of the lab brings about. It then ends the
+It waits for a line or the end of its input, which even SIGKILL of the lab brings about. It then ends the
 processes that carry this lab's mark in their environment, and removes the lab's directory.
 """
 
@@ -30,7 +30,7 @@ def marked_processes(directory: str) -> list[int]:
 def main(directory: str) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    sys.stdin.read()
+    sys.stdin.readline()
     deadline = time.monotonic() + 20
     while (pids := marked_processes(directory)) and time.monotonic() < deadline:
         for pid in pids:

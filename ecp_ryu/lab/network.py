@@ -42,6 +42,9 @@ class _Switch(_Sandboxed, OVSSwitch):
     def start(self, _controllers: object) -> None:
         self.params["network"].start_switches([self])
 
+    def dpctl(self, command: str, *arguments: str) -> str:
+        return super().dpctl(f"-O OpenFlow13 {command}", *arguments)
+
     def stop(self, deleteIntfs: bool = False) -> None:
         self.params["network"].ovs.vsctl("--if-exists", "del-br", self.name)
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from ecp_ryu.lab.relay import SO_TIMESTAMPNS, receive
 
 ETHERTYPE = 0x88B5  # reserved for experiments
-# To a link-local address, which no bridge forwards.
-HEADER = bytes.fromhex("0180c200000f 02000000ffff") + ETHERTYPE.to_bytes(2, "big")
-_SERIAL = struct.Struct("!I42x")
+# From and to the same address, so that a learning switch has nowhere to send it.
+_HEADER = bytes.fromhex("02000000ffff" * 2) + ETHERTYPE.to_bytes(2, "big")
+QUESTION, ANSWER = _HEADER + b"?", _HEADER + b"!"
+_SERIAL = struct.Struct("!I41x")
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Prober:
         self._socket.setblocking(False)
 
     def send(self, node: str) -> None:
-        frame = HEADER + _SERIAL.pack(len(self.probes))
+        frame = QUESTION + _SERIAL.pack(len(self.probes))
         self.probes.append(Probe(node, time.monotonic()))
         self._socket.sendto(frame, (self._interfaces[node], ETHERTYPE))
 
@@ -43,10 +44,12 @@ class Prober:
         """Take in the answers. The kernel has timed them, so it does not matter how late this is called."""
         while True:
             try:
-                frame, arrived = receive(self._socket, len(HEADER) + _SERIAL.size)
+                frame, arrived = receive(self._socket, len(ANSWER) + _SERIAL.size)
             except BlockingIOError:
                 return
-            probe = self.probes[_SERIAL.unpack_from(frame, len(HEADER))[0]]
+            if not frame.startswith(ANSWER):  # the user's app has flooded the question
+                continue
+            probe = self.probes[_SERIAL.unpack_from(frame, len(ANSWER))[0]]
             probe.answers += 1
             if probe.milliseconds is None:
                 probe.milliseconds = (arrived - probe.sent) * 1000

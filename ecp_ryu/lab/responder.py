@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ecp_ryu.lab.probes import ETHERTYPE, HEADER
+from ecp_ryu.lab.probes import ANSWER, ETHERTYPE, QUESTION
 from ecp_ryu.openflow.framework import App, handler, ofp_event, ofproto, parser
 
 
@@ -24,8 +24,9 @@ class Responder(App):
     @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
     def _on_packet(self, event: Any) -> None:
         message, switch = event.msg, event.msg.datapath
-        if message.data.startswith(HEADER) and message.match["in_port"] == ofproto.OFPP_LOCAL:
+        if message.data.startswith(QUESTION) and message.match["in_port"] == ofproto.OFPP_LOCAL:
+            answer = ANSWER + message.data[len(QUESTION) :]
             back = [parser.OFPActionOutput(ofproto.OFPP_IN_PORT)]
             switch.send_msg(
-                parser.OFPPacketOut(switch, ofproto.OFP_NO_BUFFER, ofproto.OFPP_LOCAL, back, message.data)
+                parser.OFPPacketOut(switch, ofproto.OFP_NO_BUFFER, ofproto.OFPP_LOCAL, back, answer)
             )

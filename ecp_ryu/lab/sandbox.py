@@ -114,7 +114,7 @@ class Sandbox:
         def sweep() -> None:
             for child in self._children:
                 child.kill()
-            process.communicate()
+            process.communicate(b"\n")
             for child in self._children:
                 child.wait()
 
