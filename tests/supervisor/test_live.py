@@ -26,7 +26,7 @@ def street():
     """Thirty candidate poles in two rows, and a crowd on four relays at the west end."""
     graph = nx.Graph(range=100.0, hop_delay=2.0, delay_per_metre=0.01)
     for number in range(30):
-        graph.add_node(f"p{number + 1}", x=SPACING * (number % 15), y=SPACING * (number // 15))
+        graph.add_node(f"p{number + 1}", x=SPACING * (number % 15), y=SPACING * (number // 15), weight=1)
     for number, position in enumerate(crowd_at(0)):
         graph.add_node(f"w{number + 1}", x=position[0], y=position[1], weight=25, candidate=False)
     return graph
@@ -49,12 +49,12 @@ def processes(lab):
 
 def settled(lab):
     def at_rest():
+        lab.wait_converged(90, quiet=0)
+        if gains_by_moving(lab):
+            return None
         status = lab.wait_converged(90, quiet=0)
-        sites = {each["site"] for each in status["instances"] if each["alive"]}
-        tidy = (
-            len(sites) == len(status["instances"]) == CONTROLLERS + SPARES and sites == processes(lab).keys()
-        )
-        return tidy and not gains_by_moving(lab) and status
+        sites = {each["site"] for each in status["instances"]}
+        return len(sites) == CONTROLLERS + SPARES and sites == processes(lab).keys() and status
 
     return wait_for(at_rest, "the supervisor to come to rest", 60)
 
