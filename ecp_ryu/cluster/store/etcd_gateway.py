@@ -59,27 +59,31 @@ class Gateway:
         self._etcd3gw = _import_etcd3gw()
         self._clients = [self._client(member) for member in range(len(settings.endpoints))]
         self._token: str | None = None  # empty where etcd has authentication switched off
-        self._slack = 0.0  # seconds added to each time-out while this process is slow
+        self._slack = 0.0  # seconds added to each time-out after answers have been slow
         self.member = 0
 
     def call(self, path: str, body: Json, *, attempt: float = ATTEMPT, patience: float = PATIENCE) -> Json:
         """The first answer of any member. The request may be carried out more than once."""
         deadline = time.monotonic() + patience
         failures: dict[int, str] = {}
-        if len(self._clients) == 1:
-            attempt = max(attempt, PATIENCE)
+        stalled = False
         while True:
-            start, timeout = time.monotonic(), attempt + self._slack
+            start = time.monotonic()
+            timeout = (attempt if len(self._clients) > 1 else max(attempt, PATIENCE)) + self._slack
             try:
                 reply = self._call_member(path, body, timeout)
             except _NoAnswer as failure:
                 failures[self.member] = str(failure)
             else:
-                self._slack = min(self._slack, 2 * (time.monotonic() - start))
+                if attempt == ATTEMPT:  # other requests are slow for their size
+                    self._allow_for(time.monotonic() - start)
                 return reply
             if (elapsed := time.monotonic() - start) > timeout + STALL:
-                # This process was held up. A busy eventlet hub fires time-outs before it looks for answers.
-                self._slack = min(elapsed, MOST_SLACK)
+                # This process was held up: a busy eventlet hub fires time-outs before it looks for answers.
+                self._allow_for(elapsed)
+                if not stalled:
+                    stalled = True
+                    continue
             self.member = (self.member + 1) % len(self._clients)
             if time.monotonic() > deadline:
                 raise StoreError(self._explain(failures))
@@ -92,6 +96,9 @@ class Gateway:
     def close(self) -> None:
         for client in self._clients:
             client.session.close()
+
+    def _allow_for(self, seconds: float) -> None:
+        self._slack = min(max(0.9 * self._slack, seconds), MOST_SLACK)
 
     def _client(self, member: int) -> Any:
         settings = self._settings
