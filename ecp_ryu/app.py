@@ -92,7 +92,8 @@ class Ecp(App):
     def _tell_apps_forever(self) -> None:
         """In a thread of its own, as an app's full queue blocks whoever delivers to it."""
         while True:
-            time.sleep(TICK_SECONDS / 2)
+            # Apps go over the whole topology at each change, so a large one is told less often.
+            time.sleep(TICK_SECONDS / 2 + len(self._instance.switches) / 4000)
             self._tell_placement()
             self._tell_topology()
 

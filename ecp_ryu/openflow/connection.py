@@ -29,6 +29,7 @@ _ASYNCHRONOUS = (
     ofp_event.EventOFPPortStatus,
     ofp_event.EventOFPPortStateChange,
 )
+_IS_SLAVE = (ofproto.OFPET_BAD_REQUEST, ofproto.OFPBRC_IS_SLAVE)
 _MODIFYING = frozenset(
     getattr(ofproto, f"OFPT_{name}")
     for name in ("PACKET_OUT", "FLOW_MOD", "GROUP_MOD", "PORT_MOD", "TABLE_MOD", "METER_MOD", "SET_CONFIG")
@@ -56,7 +57,6 @@ class Connection:
         self._watch_hosts = watch_hosts
         self._gate = Gate(datapath, deliver)
         self._switch: Switch | None = None
-        self._probe_trap = b""
         self._last_tag = 0
         self._warned: set[str] = set()
         # Ryu's queue blocks at 16 messages, and a stuck switch must not stall the cluster's logic.
@@ -97,7 +97,6 @@ class Connection:
         if not isinstance(event, (*_ASYNCHRONOUS, ofp_event.EventOFPEchoRequest)):
             self._gate.remember(event, state)
         if state == handler.MAIN_DISPATCHER:
-            self._probe_trap = messages.probe_trap(self.datapath)
             local = self.datapath.ports.get(ofproto.OFPP_LOCAL)
             with self._lock:
                 name = _port(local).name if local else ""
@@ -129,10 +128,7 @@ class Connection:
         elif messages.is_ours(message) and kind != ofproto.OFPT_ECHO_REQUEST:
             self._reply(switch, message, now)
         else:
-            if kind == ofproto.OFPT_ERROR and _error(message) == (
-                ofproto.OFPET_BAD_REQUEST,
-                ofproto.OFPBRC_IS_SLAVE,
-            ):
+            if kind == ofproto.OFPT_ERROR and _error(message) == _IS_SLAVE:
                 mastership.audit()
             return False
         return True
@@ -142,8 +138,9 @@ class Connection:
         if message.xid == messages.UNTAGGED:
             if kind == ofproto.OFPT_ECHO_REPLY and (sent_at := messages.echo_sent_at(message)):
                 switch.echoes.answered(now - sent_at)
-            elif kind == ofproto.OFPT_ERROR:
+            elif kind == ofproto.OFPT_ERROR and _error(message) == _IS_SLAVE:
                 mastership.audit()
+            elif kind == ofproto.OFPT_ERROR:
                 self._warn_once(f"refused a message for link discovery, with error {_error(message)}")
             return
         tag = self._last_tag - (self._last_tag - message.xid & messages.TAG_MASK)
@@ -202,7 +199,7 @@ class Connection:
 
     def mark(self, token: int, tag: int) -> None:
         self._last_tag = tag
-        self._send(messages.marker(self.datapath, token, tag))
+        self._send(messages.marker(token, tag))
 
     def attach(self, events: list[Any]) -> None:
         assert self._switch
@@ -235,7 +232,7 @@ class Connection:
         self._send(messages.echo(time.monotonic()))
 
     def trap_probes(self) -> None:
-        self._send(self._probe_trap)
+        self._send(messages.probe_trap())
 
     def send_frame(self, port: int, frame: bytes) -> None:
         if self._switch and self._switch.mastership.writable:

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import errno
 import logging
+import resource
 import socket
 import ssl
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 from ecp_ryu.errors import InputError
@@ -25,6 +27,9 @@ TLS_HANDSHAKE_SECONDS = 10
 
 class Listener:
     def __init__(self, listen: tuple[str, int] | None) -> None:
+        with suppress(ValueError):  # the usual soft limit of 1,024 files would be a limit on switches
+            _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         conf = cfg.CONF
         self._tls = _tls_context(conf.ctl_privkey, conf.ctl_cert, conf.ca_certs)
         port = conf.ofp_ssl_listen_port if self._tls else conf.ofp_tcp_listen_port

@@ -6,10 +6,11 @@ Their transaction ids come from a range that apps never reach, so that the repli
 from __future__ import annotations
 
 import struct
+from functools import cache
 from typing import Any
 
 from ecp_ryu.cluster import lldp
-from ecp_ryu.openflow.framework import ofproto, parser
+from ecp_ryu.openflow.framework import module, ofproto, parser
 
 FIRST_XID = 0xEC000000
 TAG_MASK = 0x00FFFFFF
@@ -17,6 +18,7 @@ UNTAGGED = 0xED000000
 COOKIE_PREFIX = 0xEC90 << 48
 TOKEN_MASK = (1 << 48) - 1
 
+_PROTOCOL = module("ofproto.ofproto_protocol").ProtocolDesc(ofproto.OFP_VERSION)
 _HEADER = struct.Struct("!BBHI")
 _ROLE = struct.Struct("!I4xQ")
 _SECONDS = struct.Struct("!d")
@@ -69,31 +71,29 @@ def packet_out(port: int, frame: bytes) -> bytes:
     return _message(ofproto.OFPT_PACKET_OUT, UNTAGGED, head + frame)
 
 
-def _flow_mod(datapath: Any, transaction: int, **fields: Any) -> bytes:
-    message = parser.OFPFlowMod(datapath, out_port=ofproto.OFPP_ANY, out_group=ofproto.OFPG_ANY, **fields)
+def _flow_mod(transaction: int, **fields: Any) -> bytes:
+    message = parser.OFPFlowMod(_PROTOCOL, out_port=ofproto.OFPP_ANY, out_group=ofproto.OFPG_ANY, **fields)
     message.set_xid(transaction)
     message.serialize()
     return bytes(message.buf)
 
 
-def marker(datapath: Any, token: int, tag: int) -> bytes:
+def marker(token: int, tag: int) -> bytes:
     """Add a flow that no frame matches, and delete it."""
     flow = {
         "cookie": COOKIE_PREFIX | token,
         "priority": 1,
         "match": parser.OFPMatch(eth_src="ff:ff:ff:ff:ff:ff", eth_type=0x88B5),
     }
-    add = _flow_mod(
-        datapath, xid(tag), flags=ofproto.OFPFF_SEND_FLOW_REM, hard_timeout=_MARKER_SECONDS, **flow
-    )
-    delete = _flow_mod(datapath, xid(tag), command=ofproto.OFPFC_DELETE_STRICT, **flow)
+    add = _flow_mod(xid(tag), flags=ofproto.OFPFF_SEND_FLOW_REM, hard_timeout=_MARKER_SECONDS, **flow)
+    delete = _flow_mod(xid(tag), command=ofproto.OFPFC_DELETE_STRICT, **flow)
     return add + barrier(UNTAGGED) + delete + barrier(xid(tag))
 
 
-def probe_trap(datapath: Any) -> bytes:
+@cache
+def probe_trap() -> bytes:
     output = parser.OFPActionOutput(ofproto.OFPP_CONTROLLER, ofproto.OFPCML_NO_BUFFER)
     return _flow_mod(
-        datapath,
         UNTAGGED,
         priority=0xFFFF,
         match=parser.OFPMatch(eth_dst=lldp.DESTINATION.hex(":"), eth_type=lldp.ETHERTYPE),

@@ -103,6 +103,19 @@ def test_stalls_short_of_a_freeze_move_nothing(world):
     assert generation(world) == before
 
 
+def test_an_instance_that_slows_down_under_load_is_waited_for(world):
+    before, slow = generation(world), busiest(world)
+    for seconds in (1.2, 2.6, 3.4, 3):
+        slow.sees_store = False
+        world.run(seconds)
+        slow.sees_store = True
+        world.run(0.15)
+    assert generation(world) == before
+    world.run(1.5)
+    freeze(world, slow)
+    assert seconds_until_served_without(world, slow) < 3
+
+
 def test_a_store_outage_moves_nothing_and_loses_nothing(world):
     before = generation(world)
     world.store.up = False
