@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from ecp_ryu.errors import InputError
+from ecp_ryu.topology.limits import MAX_COLUMNS
 from ecp_ryu.topology.reading import Reading, quoted
 from ecp_ryu.topology.records import Records
 from ecp_ryu.topology.values import UNIT_SPELLINGS, is_blank
@@ -54,7 +55,7 @@ class Column:
     cells: Sequence[Any]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=MAX_COLUMNS)
 def words(name: str) -> tuple[str, ...]:
     plain = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
     spaced = unicodedata.normalize("NFC", _WORD_START.sub(" ", plain))
@@ -66,6 +67,7 @@ def unit_in(name: str) -> str | None:
     return UNIT_SPELLINGS.get(words(name)[-1]) if words(name) else None
 
 
+@lru_cache(maxsize=MAX_COLUMNS)
 def spelling(name: str) -> str:
     parts = words(_BRACKETED.sub(" ", name[:200])) or words(name)
     return "".join(parts[:-1] if len(parts) > 1 and parts[-1] in UNIT_SPELLINGS else parts)

@@ -34,6 +34,8 @@ _NOT_TEXT = {
     b"\x89PNG": "a picture",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}?encoding\s*=\s*["']([\w.-]+)["']""")
+# A file that says UTF-16 without looking it was saved again since; the rest are not character sets.
+_NOT_BELIEVED = (b"utf", b"puny", b"idna", b"unicode", b"raw")
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def _take(file: io.BufferedIOBase, limit: int, too_large: str) -> bytes:
 def _decode(name: str, data: bytes, asked: str | None) -> tuple[str, str]:
     encoding = _marked_encoding(data) or asked or _unmarked_wide_encoding(data)
     declared = _DECLARED.match(data)
-    if not encoding and declared and not declared[1].lower().startswith(b"utf"):
+    if not encoding and declared and not declared[1].lower().startswith(_NOT_BELIEVED):
         encoding = declared[1].decode()
     try:
         return data.decode(encoding or "utf-8"), (encoding or "utf-8").lower()

@@ -2,9 +2,12 @@
 
 import io
 import json
+import os
+import re
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import pytest
 
@@ -147,6 +150,19 @@ def test_bad_usage_gets_one_line_and_touches_nothing(run, tmp_path, args, messag
     error = run(*args.split(), status=2)
     assert message in error and error.count("\n") == 1
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("line.csv", LINE)]
+
+
+def test_names_survive_an_ascii_terminal():
+    done = ecp("place", ALPS, "--require", "zrh", env={**os.environ, "PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0 and "Z\\xfcrich" in done.stdout
+
+
+def test_the_worked_example_shows_what_the_commands_print(run):
+    page = (Path(__file__).parents[2] / "docs" / "planning.md").read_text(encoding="utf-8")
+    steps = re.findall(r"```sh\necp ([^`]*)```\n\n```text\n([^`]*)```", page)
+    assert len(steps) == 3
+    for command, shown in steps:
+        assert shown in run(*re.sub(r"--plot \S+|\\", "", command).split())
 
 
 def test_matplotlib_is_needed_only_for_plots():
