@@ -4,6 +4,7 @@ import { Camera } from "./camera.js";
 import { blank, circle, colourOf, number, roundDown, symbol, theme } from "./look.js";
 
 const PULSE_MS = 2000;
+const GAP_MS = 1500; // in a handover, the old master lets go a moment before the new one reports
 const MOST_LABELS = 150;
 const MOST_ARCS = 100;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
@@ -13,6 +14,7 @@ export class NetworkMap {
   selected = null;
   #pulses = new Map(); // node id -> when its master changed
   #masters = new Map();
+  #gaps = new Map(); // node id -> since when it has had no master
   #due = false;
 
   constructor(canvas, select) {
@@ -37,6 +39,8 @@ export class NetworkMap {
     for (const [id, master] of this.#masters) {
       if (before.get(id) && before.get(id) !== master) this.#pulses.set(id, performance.now());
     }
+    const masterless = scene.nodes.filter((node) => node.assigned && !node.master);
+    this.#gaps = new Map(masterless.map(({ id }) => [id, this.#gaps.get(id) ?? performance.now()]));
     this.redraw();
   }
 
@@ -60,6 +64,11 @@ export class NetworkMap {
       if (distance < least) [nearest, least] = [node, distance];
     }
     return nearest;
+  }
+
+  #changingMaster({ id, master, assigned }) {
+    if (master) return assigned && master !== assigned;
+    return this.scene.byId.get(assigned)?.instance?.alive && performance.now() - this.#gaps.get(id) < GAP_MS;
   }
 
   #visible({ left, top }, margin = 0) {
@@ -86,7 +95,7 @@ export class NetworkMap {
     dots(pen, domains, radius, 1);
     for (const node of nodes) {
       if (!node.assigned && !node.master) symbol(pen, node.dpid ? "orphan" : "absent", node.left, node.top, radius);
-      else if (!node.master && scene.beating) symbol(pen, "orphan", node.left, node.top, radius);
+      else if (!node.master && scene.beating && !this.#changingMaster(node)) symbol(pen, "orphan", node.left, node.top, radius);
     }
     const size = Math.max(6, radius * 1.6);
     const sites = nodes.filter((node) => node.instance);
@@ -116,7 +125,7 @@ export class NetworkMap {
   // A ring stands round a switch while it is handed over, and spreads once it has confirmed.
   #handovers(pen, radius) {
     const { nodes, byId } = this.scene;
-    const moving = nodes.filter((node) => node.master && node.assigned && node.master !== node.assigned);
+    const moving = nodes.filter((node) => this.#changingMaster(node));
     const rings = moving.map((node) => [node, node.assigned, 0]);
     for (const [id, began] of this.#pulses) {
       const progress = (performance.now() - began) / PULSE_MS;
@@ -133,7 +142,7 @@ export class NetworkMap {
       if (rings.length <= MOST_ARCS) arc(pen, node, byId.get(site), [5, 4]);
     }
     pen.globalAlpha = 1;
-    if (this.#pulses.size) this.redraw();
+    if (this.#pulses.size || moving.some((node) => !node.master)) this.redraw();
   }
 
   #selection(pen, radius) {
