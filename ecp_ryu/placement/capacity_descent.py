@@ -15,8 +15,8 @@ from ecp_ryu.placement.transport import estimate_prices, transport
 Hope = tuple[float, Sites, np.ndarray]
 
 # Entries of (set, site, node) that one step may spend on quick bounds.
-_SCREENED = 200_000
-_PRICED_PER_STEP = 5
+_SCREENED = 60_000
+_PRICED_PER_STEP = 4
 
 
 class CapacityDescent(Descent):
@@ -142,7 +142,7 @@ class CapacityDescent(Descent):
         costs, besides = self._serving(batch)
         prices = self._prices[now][self.table.between[list(now)].argmin(axis=0)][batch]
         bounds = np.zeros(len(batch))
-        for rounds, keep in ((0, 48), (2, 16), (6, 16)):
+        for rounds, keep in ((0, 32), (2, 10), (5, 10)):
             if len(batch):
                 bounds, prices = estimate_prices(costs, self._shares, self._room, prices, rounds)
                 bounds += besides

@@ -21,6 +21,8 @@ from ecp_ryu.placement.transport import transport
 MOST_PAIRS = 10_000_000
 # The strong bound for `ll` takes nodes x candidates x candidates steps.
 _MOST_TRIPLES = 4_000_000
+# Steps without progress before the step size is halved. The root gets more.
+_PATIENCE = 6
 
 
 def check_size(problem: Problem) -> None:
@@ -64,7 +66,7 @@ class _Search:
             progress(
                 f"proving, gap {1 - floor / self.cutoff:.2%}", (monotonic() - began) / (self.deadline - began)
             )
-            value, children, dual = self._expand(branch, dual, patience=6 if number else 25)
+            value, children, dual = self._expand(branch, dual, _PATIENCE * (1 if number else 4))
             for child in children:
                 heapq.heappush(queue, (max(floor, value), next(order), child, dual))
         floor = min(queue[0][0] if queue else np.inf, self._unsettled)
@@ -118,13 +120,13 @@ class _Search:
             norm = np.square(direction.ties).sum() + stiffness * np.square(direction.prices).sum()
             if not norm:
                 break
-            step = pace * (1.002 * self.cutoff - bound.by_leader.min()) / norm
+            step = pace * (1.002 * self.cutoff - max(bound.by_leader.min(), 0)) / norm
             dual = Dual(
                 dual.ties + step * direction.ties,
                 np.maximum(dual.prices + step * stiffness * direction.prices, 0),
             )
             bound = self.relaxation.bound(branch, dual)
-            direction = Dual(*(new + 0.7 * old for new, old in zip(bound.slope, direction)))
+            direction = Dual(*(new + 0.8 * old for new, old in zip(bound.slope, direction)))
             usage += (bound.chosen - usage) / 10
             idle += 1
             if bound.by_leader.min() > best.by_leader.min():
@@ -133,7 +135,8 @@ class _Search:
                 best, best_dual = bound, dual
             if idle >= patience:
                 pace, idle = pace / 2, 0
-        self._offer(np.append(branch.opened, branch.free[best.chosen]))
+        columns = np.append(branch.opened, branch.free[best.chosen])
+        self._offer(columns)
         return best, best_dual, usage
 
     def _offer(self, columns: np.ndarray) -> None:

@@ -54,10 +54,12 @@ class Refiner:
             return crowded_sites(problem, self.progress)
         found = self._widen(coarse, coarse, fine, found, "searching", effort=0.7)
         middle = fine.coarser(max(_MIDDLE_CELLS, 4 * len(coarse.weights)), thin=False)
-        if len(middle.weights) * len(coarse.candidates) <= _LARGEST_TABLE:
+        if problem.capacity is None and len(middle.weights) * len(coarse.candidates) <= _LARGEST_TABLE:
             found = self._widen(middle, coarse, fine, found, "searching in detail", effort=0.3)
         starts = best_sets(found, 6)
-        found = self.polish(fine, best_sets(found, 3, margin=0.004) + hints, coarse)
+        found = self.polish(
+            fine, best_sets(found, 2 if problem.capacity else 3, margin=0.004) + hints, coarse
+        )
 
         if len(fine.weights) * len(fine.candidates) <= _WHOLE_TABLE and not isinstance(problem.space, Points):
             descent = self.descend(fine.table(fine.candidates), best_sets(found, 3) + starts + hints)
@@ -92,6 +94,7 @@ class Refiner:
         polished = set()
         for done, sites in enumerate(starts):
             self.progress("polishing", done / len(starts))
+            cost = np.inf
             for _ in range(rounds):
                 if tuple(sites.tolist()) in polished:
                     break
@@ -103,9 +106,10 @@ class Refiner:
                 filling = level.candidates[: self.problem.fewest * (len(sites) < self.problem.fewest)]
                 descent = self.descend(level.table(sites, level.nearby(sites, each), far, filling), [sites])
                 found.update(found_by(descent))
-                ((columns, cost),) = descent.optima.items()
+                (columns,) = descent.optima
                 sites = descent.table.sites[list(columns)]
-                if cost * descent.table.unit > 1.004 * min(found.values()):
+                last, cost = cost, found[tuple(sites.tolist())]
+                if cost > 1.004 * min(found.values()) or cost > last * (1 - 1e-4):
                     break
         return found
 
@@ -118,7 +122,8 @@ class Refiner:
         steps = min(effort * (120 + 14 * count), effort * 2e9 / table.delays.size)
         brood, patience = int(min(16, 2 + steps / 12)), round(2 * effort) + count // 12
         if self.problem.capacity is not None:
-            steps, brood = min(steps, effort * 6e5 / (count * (len(table.weights) + 10 * count))), 8
+            steps = min(steps, effort * 2e5 / (count * (len(table.weights) + 10 * count)))
+            brood = int(min(8, 1 + steps / 16))
         evolve(
             descent,
             self.random,

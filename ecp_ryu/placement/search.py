@@ -22,7 +22,7 @@ def evolve(
 ) -> None:
     """Breed from the best optima until `patience` broods in a row bring nothing, or `steps` are used."""
     best, idle, first = min(descent.optima.values()), 0, descent.steps
-    while idle < patience and descent.steps - first < steps:
+    while best > 0 and idle < patience and descent.steps - first < steps:
         report((descent.steps - first) / steps)
         parents = distinct(descent.ranked(), 8)
         descent.run([_child(descent.table, parents, random) for _ in range(brood)])

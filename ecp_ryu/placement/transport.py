@@ -28,25 +28,30 @@ def estimate_prices(
     moves towards the price at which it would be just full.
     """
     bounds, best = np.full(len(costs), -np.inf), prices.copy()
-    member, site, node = np.arange(len(costs))[:, None], np.arange(costs.shape[1]), np.arange(costs.shape[2])
+    nodes, alike = len(weights), np.ptp(weights) == 0
     for remaining in range(rounds, -1, -1):
-        priced = costs + prices[:, :, None]
-        first = priced.argmin(axis=1)
-        lowest = priced[member, first, node]
+        lowest, second = np.full((2, len(costs), nodes), np.inf)
+        for site in range(costs.shape[1]):
+            priced = costs[:, site] + prices[:, site, None]
+            np.minimum(second, np.maximum(lowest, priced), out=second)
+            np.minimum(lowest, priced, out=lowest)
         bound = (lowest * weights).sum(axis=1) - capacity * prices.sum(axis=1)
         best[bound > bounds] = prices[bound > bounds]
         bounds = np.maximum(bounds, bound)
         if not remaining or costs.shape[1] == 1 or capacity >= weights.sum():
             break
-        priced[member, first, node] = np.inf
-        regret = costs - lowest[:, None, :]
-        regret[member, first, node] += lowest - priced.min(axis=1)
-        order = np.argsort(regret, axis=2)
-        fitting = (np.cumsum(weights[order], axis=2) <= capacity * (1 + TIE)).sum(axis=2)
-        last_in, first_out = (
-            regret[member, site, order[member, site, np.clip(fitting + shift, 0, len(node) - 1)]]
-            for shift in (-1, 0)
-        )
+        # A node takes a site while the site's price is below minus this.
+        is_first = costs + prices[:, :, None] <= lowest[:, None]
+        regret = costs - np.where(is_first, second[:, None], lowest[:, None])
+        if alike:
+            regret.sort(axis=2)
+            fitting = np.full((*prices.shape, 1), int(capacity / weights[0] * (1 + TIE)))
+        else:
+            order = np.argsort(regret, axis=2)
+            fitting = (np.cumsum(weights[order], axis=2) <= capacity * (1 + TIE)).sum(axis=2, keepdims=True)
+        margin = np.clip(fitting + [-1, 0], 0, nodes - 1)
+        margin = margin if alike else np.take_along_axis(order, margin, axis=2)
+        last_in, first_out = np.take_along_axis(regret, margin, axis=2).transpose(2, 0, 1)
         # Halfway leaves the marginal node no tie, unless the last one in has nowhere else to go.
         full_at = -first_out + np.minimum(first_out - last_in, np.abs(first_out)) / 2
         prices = prices + 0.7 * (np.maximum(full_at, 0) - prices)
@@ -69,7 +74,7 @@ def transport(
     flows[(costs + prices[:, None]).argmin(axis=0), np.arange(len(weights))] = weights
     excess = flows.sum(axis=1) - capacity
     step, mover, each = np.full((sites, sites), np.inf), np.zeros((sites, sites), int), np.arange(sites)
-    stale = each.tolist()
+    stale = set(range(sites))
     while excess.max() > dust and excess.min() < -dust:
         for site in stale:
             nodes = np.flatnonzero(flows[site])
@@ -80,25 +85,33 @@ def transport(
             else:
                 step[site] = np.inf
         distance, before = _shortest_paths(np.maximum(step + prices - prices[:, None], 0), excess > dust)
-        path = [int(np.where(excess < -dust, distance, np.inf).argmin())]
-        prices -= np.minimum(distance, distance[path[0]])
-        while before[path[-1]] >= 0:
-            path.append(int(before[path[-1]]))
-        hops = [(source, target, mover[source, target]) for target, source in zip(path, path[1:])]
-        # A node that is only passed on does not limit the amount.
-        limits = [
-            flows[hop[0], hop[2]]
-            for hop, last in zip(hops, [*hops[1:], None])
-            if not last or last[2] != hop[2]
-        ]
-        amount = min(excess[path[-1]], -excess[path[0]], *limits)
-        for source, target, node in reversed(hops):
-            flows[source, node] -= amount
-            flows[target, node] += amount
-        excess[path[-1]] -= amount
-        excess[path[0]] += amount
-        stale = path
+        prices -= distance
+        stale, previous = set(), before.tolist()
+        for short in np.flatnonzero(excess < -dust).tolist():
+            path = [short]
+            while previous[path[-1]] >= 0:
+                path.append(previous[path[-1]])
+            if _push(path[::-1], mover, flows, excess):
+                stale.update(path)
     return flows[:, :-1], prices - prices.min()
+
+
+def _push(path: list[int], mover: np.ndarray, flows: np.ndarray, excess: np.ndarray) -> bool:
+    """Move as much as possible along a path of sites, each giving its cheapest node to the next."""
+    hops = [(source, target, mover[source, target]) for source, target in zip(path, path[1:])]
+    amount, arriving = min(excess[path[0]], -excess[path[-1]]), -1
+    for source, _, node in hops:
+        if node != arriving:  # a node that is only passed on sets no limit
+            amount = min(amount, flows[source, node])
+        arriving = node
+    if amount <= 0:
+        return False
+    for source, target, node in hops:
+        flows[source, node] -= amount
+        flows[target, node] += amount
+    excess[path[0]] -= amount
+    excess[path[-1]] += amount
+    return True
 
 
 def _shortest_paths(lengths: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

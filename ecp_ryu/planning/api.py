@@ -16,6 +16,7 @@ from ecp_ryu.placement.warm import Previous
 from ecp_ryu.planning.limits import controllers_needed, count_range, reachable_sites, required_sites
 from ecp_ryu.planning.network import Network
 from ecp_ryu.planning.result import Cost, Placement
+from ecp_ryu.topology.delays_values import LARGEST
 
 
 def place(
@@ -35,7 +36,7 @@ def place(
 
     The model is that of Soleymanifar, Srivastava, Beck and Salapaka, arXiv 1912.02915.
     """
-    settings = SolverOptions.from_mapping(options)
+    settings = _settings(options)
     network = Network(graph)
     required = required_sites(network, settings)
     fewest, most = count_range(network, settings, len(required))
@@ -75,7 +76,7 @@ def price(
 
     Nodes that `assignment` leaves out get their best controller, and without a `leader` the best one leads.
     """
-    SolverOptions(scheme=scheme, gamma=gamma, metric=metric, capacity=capacity)
+    _settings({"scheme": scheme, "gamma": gamma, "metric": metric, "capacity": capacity})
     network = Network(graph)
     sites = np.unique(network.rows(controllers, "the controller"))
     if not len(sites):
@@ -124,6 +125,13 @@ def assigned_delays(graph: Any, placement: Placement) -> np.ndarray:
     for site, nodes in zip(sites[:, None], np.split(order, firsts[1:])):
         own[nodes] = space.delays(site, nodes)[:, 0]
     return own
+
+
+def _settings(options: Mapping[str, Any]) -> SolverOptions:
+    settings = SolverOptions.from_mapping(options)
+    if settings.gamma > LARGEST:
+        raise InputError(f"gamma must be at most {LARGEST:g}")
+    return settings
 
 
 def _previous(network: Network, problem: Problem, metric: str, start: Placement) -> Previous:

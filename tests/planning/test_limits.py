@@ -4,7 +4,7 @@ import pytest
 
 from ecp_ryu import InputError, place, price
 from ecp_ryu.planning import Infeasible
-from tests.placement.reference import clustered, cost_of, measured_graph, optimum, random_delays
+from tests.placement.reference import clustered, cost_of, measured_graph, optimum, random_delays, squared
 
 
 def limited_case(seed):
@@ -91,8 +91,9 @@ def test_required_sites_must_exist_and_be_candidates():
 @pytest.mark.parametrize("scheme", ["ll", "lb"])
 def test_fifty_switches_at_twenty_each_are_placed_optimally(scheme):
     points = clustered(50, 2, 1)
-    placement = place(points, scheme=scheme, capacity=20, gamma=0.1)
-    proof = place(points, scheme=scheme, capacity=20, gamma=0.1, method="exact")
+    graph = measured_graph(squared(points), candidates=range(16))
+    placement = place(graph, scheme=scheme, capacity=20, gamma=0.1)
+    proof = place(graph, scheme=scheme, capacity=20, gamma=0.1, method="exact")
     assert np.bincount(list(placement.assignment.values())).max() == 20
     assert proof.proven
     assert placement.cost.total == pytest.approx(proof.cost.total)
