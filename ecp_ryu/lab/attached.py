@@ -6,7 +6,7 @@ import re
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import networkx as nx
@@ -14,8 +14,8 @@ import networkx as nx
 from ecp_ryu.errors import EcpError, EcpWarning, InputError
 from ecp_ryu.lab import ovs
 from ecp_ryu.lab.deployment import STEP_SECONDS, Deployment
-from ecp_ryu.lab.radio import Position, Radio
-from ecp_ryu.lab.sandbox import Sandbox
+from ecp_ryu.lab.radio import Position, Radio, pair
+from ecp_ryu.lab.sandbox import Sandbox, wait_until
 from ecp_ryu.lab.terrain import Terrain
 
 _MILLISECONDS = {"s": 1000, "ms": 1, "us": 0.001, "": 0.001}  # as tc reads them
@@ -32,13 +32,14 @@ def attach(
     their former controllers back.
     """
     switches = [*net.switches, *getattr(net, "aps", ())]
-    deployment = Deployment(Terrain(_graph_of(net, switches), radio), sites, **cluster)
+    graph = _graph_of(net, switches)
+    deployment = Deployment(Terrain(graph, radio), sites, **cluster)
     with Sandbox(private=False) as sandbox:
         former = {s.name: sandbox.run(*ovs.VSCTL, "get-controller", s.name).split() for s in switches}
         deployment.deploy(sandbox)
         sandbox.on_exit(lambda: _set_controllers(sandbox, former))
         _set_controllers(sandbox, dict.fromkeys(former, list(deployment.instances.targets.values())))
-        deployment.wait_converged()
+        _await_discovery(deployment, graph)
         stop = threading.Event()
         follower = threading.Thread(target=_follow, args=(deployment, switches, stop))
         follower.start()
@@ -83,6 +84,17 @@ def _set_controllers(sandbox: Sandbox, targets: dict[str, list[str]]) -> None:
         words += ["--", "del-controller", bridge, *ovs.add_controllers(bridge, targets[bridge])]
     if words:
         sandbox.run(*ovs.VSCTL, *words)
+
+
+def _await_discovery(deployment: Deployment, graph: nx.Graph) -> None:
+    def discovered() -> bool:
+        known = {pair(*link) for link in deployment.cluster.status()["links"]}
+        return all(pair(a, b) in known for a, b in graph.edges if a != b)
+
+    deployment.wait_converged(quiet=0)
+    with suppress(EcpError):  # the script may have taken a link down
+        wait_until(discovered, "the links to be discovered", 10)
+    deployment.wait_converged()
 
 
 def _follow(deployment: Deployment, switches: Sequence[Any], stop: threading.Event) -> None:

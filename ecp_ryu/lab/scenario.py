@@ -29,19 +29,11 @@ LONGEST = 86_400  # seconds
 MOST_SAMPLES = 5_000_000  # probes and pings in one run
 
 # In the order in which they are read: later ones refer to earlier ones.
-_ONCE = (
-    "network",
-    "radio",
-    "duration",
-    "seed",
-    "interval",
-    "probes",
-    "apps",
-    "solver",
-    "spares",
-    "instances",
+_STATEMENTS = (
+    *("network", "radio", "duration", "seed", "interval", "probes", "apps", "solver", "spares"),
+    *("waypoint", "group", "trace", "instances", "ping", "at"),
 )
-_STATEMENTS = (*_ONCE, "waypoint", "group", "trace", "ping", "at")
+_REPEATABLE = {"waypoint", "group", "trace", "ping", "at"}
 # The states in which an instance can undergo an event, and the state that it is in afterwards.
 _LIFE = {
     "start": ({"absent"}, "running"),
@@ -132,7 +124,7 @@ class _Reader:
             raise InputError(
                 f"unknown statement {quoted(words[0])}; the statements are {', '.join(_STATEMENTS)}"
             )
-        if name in _ONCE and self._lines[name]:
+        if name not in _REPEATABLE and self._lines[name]:
             raise InputError(f"'{name}' is already given on line {self._lines[name][0][0]}")
         if len(words) == 1:
             raise InputError(f"'{name}' needs a value")
@@ -221,6 +213,7 @@ class _Reader:
         for node, track in zip(nodes, tracks):
             track.times = [time / speedup for time in track.times]
             self._scenario.tracks[node] = track
+        self._terrain.move({node: track.at(0) for node, track in zip(nodes, tracks)})
 
     def _ping(self, words: list[str]) -> None:
         if len(words) < 2 or words[0] == words[1]:

@@ -1,4 +1,4 @@
-"""Scenarios, the comparison and measured placement, on real Mininet."""
+"""Scenarios, the comparison's strategies and measured placement, on real Mininet."""
 
 import csv
 import json
@@ -10,6 +10,8 @@ import networkx as nx
 import pytest
 
 from ecp_ryu.lab import Lab
+from ecp_ryu.lab.experiment import run_experiment
+from ecp_ryu.lab.scenario import read_scenario
 from tests.support import ECP, ecp, wait_for
 
 pytestmark = pytest.mark.network
@@ -42,24 +44,20 @@ def test_a_mobile_scenario_runs_unattended(tmp_path):
     assert any("moved" in entry["cause"] and entry["moved"] for entry in result["placements"])
     assert (series[0]["controllers"], series[-1]["controllers"]) == (2, 1)
     assert series[-1]["ping_loss"] == 1 > min(row["ping_loss"] for row in series)
+    assert summary["processing_ms"] < summary["mean_ms"] - 40
     # Four of six switches are a hop from their master at best, and a hop is 80 ms there and back.
     assert all(row["mean_ms"] > 40 and row["p95_ms"] > 80 for row in series)
     assert summary["emulator_error"]["deliveries"] > 1000
 
 
-def test_live_placement_beats_the_fixed_ones_only_when_nodes_move(tmp_path):
-    scenario = write_road(tmp_path, "duration 5")
-    done = ecp("lab", scenario, "--compare", "--seeds", "1", "--output", tmp_path, timeout=400)
-    assert done.returncode == 0, done.stderr
-    assert "mobile: live ECP's mean is" in done.stdout and (tmp_path / "road-comparison.png").exists()
-    runs = json.loads((tmp_path / "road-comparison.json").read_text())["runs"]
-    runs = {(run["case"], run["strategy"]): run for run in runs}
-    assert len(runs) == 6 and all(run["summary"]["controllers"] == 2 for run in runs.values())
-    assert [key for key, run in runs.items() if run["summary"]["handovers"]] == [("mobile", "live")]
-    last = {key: run["series"][-1] for key, run in runs.items()}
-    assert last["static", "live"]["predicted_ms"] == last["static", "first"]["predicted_ms"]
-    assert last["static", "live"]["predicted_ms"] < last["static", "equal"]["predicted_ms"]
-    assert last["mobile", "live"]["mean_ms"] < last["mobile", "first"]["mean_ms"]
+def test_the_fixed_strategies_keep_their_masters_while_the_cars_drive_off(tmp_path):
+    scenario = read_scenario(write_road(tmp_path, "duration 4"))
+    first, equal = (run_experiment(scenario, strategy) for strategy in ("first", "equal"))
+    for run in (first, equal):
+        assert (run["summary"]["controllers"], run["summary"]["handovers"]) == (2, 0)
+    assert first["series"][0]["predicted_ms"] < equal["series"][0]["predicted_ms"]
+    # Both cars end three or four hops from their first master, and two poles are one hop from theirs.
+    assert first["series"][-1]["mean_ms"] > 80 * 8 / 6
 
 
 def test_measured_placement_needs_no_file_follows_real_changes_and_ignores_jitter():

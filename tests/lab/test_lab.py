@@ -22,7 +22,7 @@ pytestmark = pytest.mark.network
 SCRIPT = """
 import sys, networkx
 from ecp_ryu.lab import Lab
-with Lab(networkx.path_graph(2), ["0"]) as lab:
+with Lab(networkx.path_graph(2), []) as lab:
     lab.hosts["0"].cmd("setsid sleep 600 &")
     print(lab.sandbox.directory, flush=True)
     sys.stdin.readline()
@@ -42,7 +42,7 @@ def test_labs_run_side_by_side_and_leave_nothing_however_they_end():
     directories = [lab.stdout.readline().strip() for lab in labs]
     assert machine() == before
     for lab, directory, ending in zip(labs, directories, endings):
-        assert len(marked_processes(directory)) > 8
+        assert len(marked_processes(directory)) >= 9
         if ending:
             lab.send_signal(ending)
             lab.wait(60)
@@ -118,6 +118,7 @@ def test_the_prompt_shows_moves_and_re_places():
         replace --controllers 1
         wait
         roles
+        dpctl dump-flows
         py sorted(lab.terrain.failed)
     """
     done = ecp("lab", "example:village", "--site", "ap1", "--site", "ap8", input=script)
@@ -126,4 +127,4 @@ def test_the_prompt_shows_moves_and_re_places():
     assert "error: x must be a number" in done.stderr and re.search(r"ap2 +h2 +12.5 -3", done.stdout)
     roles = [line.split()[1:] for line in done.stdout.splitlines() if "MASTER" in line]
     assert roles in ([["MASTER", "slave"]] * 8, [["slave", "MASTER"]] * 8)
-    assert "[('ap1', 'ap3')]" in done.stderr
+    assert "[('ap1', 'ap3')]" in done.stderr and "actions=CONTROLLER" in done.stderr

@@ -1,5 +1,9 @@
+import json
+
 import pytest
 
+from ecp_ryu.cli.main import main
+from ecp_ryu.lab import comparison, requirements
 from ecp_ryu.lab.pings import Ping
 from ecp_ryu.lab.probes import Probe
 from ecp_ryu.lab.results import Sample, summarise, tabulate
@@ -30,3 +34,24 @@ def test_a_run_without_answers_has_no_delay():
     samples = [Sample(time, 0, frozenset("a"), None, 0, 0) for time in (0, 1)]
     summary = summarise(samples, [Probe("a", 0.5)], [], 0)
     assert (summary["mean_ms"], summary["model_error"], summary["loss"]) == (None, None, 1)
+
+
+def test_a_comparison_gives_each_strategy_the_same_movement_and_then_none(tmp_path, monkeypatch, capsys):
+    def run_experiment(scenario, strategy, _framework):
+        track = scenario.tracks["car1"]
+        moving = track.at(0) != track.at(10)
+        probes = [Probe("a", 0.5, {"live": 10, "first": 20 if moving else 10, "equal": 40}[strategy], 1)]
+        measured = [Sample(time, 4, frozenset(), None, 0, 0) for time in (0, 1)], probes, [], 0
+        about = {"strategy": strategy, "seed": scenario.seed, "switches": 30, "seen": track.at(10)}
+        return {**about, "summary": summarise(*measured), "series": tabulate(*measured)}
+
+    monkeypatch.setattr(comparison, "run_experiment", run_experiment)
+    monkeypatch.setattr(requirements, "check_machine", lambda: None)
+    assert main(["lab", "--compare", "--seeds", "4,5", "--output", str(tmp_path)]) == 0
+    assert "mobile: live ECP's mean is 50% below 'first placement kept' and 75%" in capsys.readouterr().out
+    result = json.loads((tmp_path / "traffic-comparison.json").read_text())
+    assert result["gain"]["static"] == {"first": 0, "equal": 0.75}
+    cases = {(run["case"], run["seed"], *run["seen"]) for run in result["runs"]}
+    assert len(result["runs"]) == 9 and len(cases) == len({case[2:] for case in cases}) == 3
+    assert len((tmp_path / "traffic-comparison.csv").read_text().splitlines()) == 10
+    assert (tmp_path / "traffic-comparison.png").read_bytes().startswith(b"\x89PNG")
