@@ -141,11 +141,14 @@ class Fleet:
         self._were_serving = set(roster.live).difference(self.starting, self.stopping)
         self._silent_at = {site: self._silent_at.get(site, now) for site in silent}
         for site, since in self._silent_at.items():
-            if now - since < GRACE_SECONDS or site in self._view.get("coordinator", {}).get("members", ()):
-                continue
-            if records[site].get("left"):
+            left = records[site].get("left")
+            if site in self._view.get("coordinator", {}).get("members", ()) or not (left or roster.holders):
+                self._silent_at[site] = (
+                    now  # instances that lost the store together do not all return at once
+                )
+            elif now - since >= GRACE_SECONDS and left:
                 self._clear(site)
-            elif roster.holders:
+            elif now - since >= GRACE_SECONDS:
                 self.stop(site, now)
 
     def _advance_stop(self, site: str, roster: Roster, now: float) -> None:

@@ -157,7 +157,7 @@ class Supervisor:
     def _act(self, question: _Question, roster: Roster, now: float) -> None:
         plan, job = question.answer.result(), question.job
         if question.request and ("error" in plan.outcome or job["request"].get("dry_run")):
-            self._answer(question.request, job, plan.outcome)
+            self._answer(question.request, job, plan.outcome, now)
             return
         self._plan_due = now + max(PLAN_SECONDS, now - question.asked_at)
         self._error = plan.outcome.get("error")
@@ -222,8 +222,11 @@ class Supervisor:
         request = self._view.get(key, {})
         return {key: {**request, "held": False}} if request.get("held") else {}
 
-    def _answer(self, key: str, job: Mapping[str, Any], outcome: Mapping[str, Any]) -> None:
+    def _answer(self, key: str, job: Mapping[str, Any], outcome: Mapping[str, Any], now: float) -> None:
         if self._released(key):
             answer = {name: value for name, value in outcome.items() if name != "evaluation"}
             answer.update(generation=job["current"]["generation"], nodes=job["network"]["nodes"])
+            if "error" in answer:
+                aside = listing("site", self._backoff.reasons(now), "set aside after a failure")
+                answer["error"] = "; ".join([answer["error"], *aside])
             self._hands.write({key: {"answer": answer}}, key)

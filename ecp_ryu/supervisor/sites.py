@@ -31,6 +31,7 @@ class Site(NamedTuple):
         protocol, _, address = self.target.partition(":")
         if port == self.port or address != self.listen:
             return self
+        host = self.host if host in _EVERYWHERE else host
         return Site(self.name, host, port, f"{protocol}:{_address(host, port)}")
 
 

@@ -47,7 +47,8 @@ def test_each_site_gets_a_port_a_host_or_what_was_given():
 
 
 def test_an_adopted_instance_keeps_the_address_that_it_has():
-    assert site().found_at("127.0.0.1", 6653).target == "tcp:127.0.0.1:6653"
+    for host in ("127.0.0.1", "0.0.0.0"):
+        assert site().found_at(host, 6653).target == "tcp:127.0.0.1:6653"
     relayed = site()._replace(target="tcp:127.0.0.1:9000")
     assert relayed.found_at("127.0.0.1", 6653) == relayed
 

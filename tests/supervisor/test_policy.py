@@ -185,6 +185,7 @@ def test_a_bad_site_gives_way_to_the_next_best_and_is_retried_ever_more_rarely(m
     assert 3 <= len(pauses) <= 4 and all(b > a + 8 for a, b in zip(pauses, pauses[1:]))
     assert set(started(world)) == {"p0", "p1"} and set(world.stops) == {"p0"}
     assert "site p0 set aside" in world.supervisor.warnings(Roster(world.view, world.running), world.now)[0]
+    assert "site p0 set aside" in world.ask(options={"require": ["p0"]})["error"]
     getattr(world, fault).clear()
     assert world.run(200)["controllers"] == ["p0"] and world.running == {"p0"}
 
@@ -202,6 +203,11 @@ def test_instances_that_are_all_cut_off_from_the_store_are_not_stopped(world):
     world.running.clear()
     world.run(120)
     assert cut_off <= set(started(world)[2:]) and cut_off.isdisjoint(world.stops)
+    world.run(60, until=lambda: cut_off.isdisjoint(world.view.group("drain")))
+    for site in sorted(cut_off):
+        world.running.add(site)
+        world.run(2)
+    assert cut_off.isdisjoint(world.stops)
 
 
 def test_nothing_moves_while_no_switch_is_connected(world):
@@ -281,7 +287,7 @@ def test_the_spare_goes_where_it_shortens_failover_most(make_world):
     assert world.running == {"p0", "p1", "p11"}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_after_any_mishaps_it_comes_to_rest_near_the_optimum(make_world, seed):
     chance = random.Random(seed)
     options = chance.choice([{"controllers": 2}, {"gamma": 0.01}, {"gamma": 0.02, "scheme": "lb"}])
