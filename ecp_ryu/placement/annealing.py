@@ -135,12 +135,6 @@ class Annealer:
             if not splitting and joint.max(axis=0).sum() > 0.999:
                 return
 
-    def hard_cost(self, centroids: np.ndarray) -> float:
-        """The cost of a unit of weight, with the centroids as controllers where they stand."""
-        return float((self.shares * self.distortions(centroids).min(axis=0)).sum()) + self._leader_cost(
-            centroids
-        )
-
     def _leader_cost(self, centroids: np.ndarray) -> float:
         return self.gamma * float(_sums_of_squares(centroids).min()) if self.scheme == "lb" else 0.0
 

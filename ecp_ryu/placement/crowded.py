@@ -19,7 +19,8 @@ _ROUNDS = 15
 def crowded_sites(problem: Problem, progress: Progress) -> dict[tuple[int, ...], float]:
     """The centres of compact cells, in growing numbers for as long as the true cost falls."""
     points, unlimited = coordinates(problem, kernel=False), replace(problem, capacity=None, reachable={})
-    count, found = min(max(problem.fewest, _FIRST_COUNT), problem.most), {}
+    found = {}
+    count = min(max(problem.fewest, _FIRST_COUNT), problem.most) if problem.gamma else problem.most
     while True:
         progress(f"trying {count} controllers", 0)
         sites = _centres(problem, points, count)

@@ -24,9 +24,9 @@ def annealer_for(problem: Problem, *, exact: bool = False) -> Annealer:
     return Annealer(points, shares / shares.sum(), problem.scheme, min(problem.gamma, 1e9), exact, PUBLISHED)
 
 
-def paper_sites(problem: Problem, progress: Progress, *, exact: bool = False) -> dict[tuple[int, ...], float]:
+def paper_sites(problem: Problem, annealer: Annealer, progress: Progress) -> dict[tuple[int, ...], float]:
     """The sites for each K_max with their costs, capacity and reach aside."""
-    annealer, unlimited = annealer_for(problem, exact=exact), replace(problem, capacity=None, reachable={})
+    unlimited = replace(problem, capacity=None, reachable={})
     found: dict[tuple[int, ...], float] = {}
     idle = 0
     for most, centroids in sweep(annealer, problem.fewest, problem.most):

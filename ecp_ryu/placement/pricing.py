@@ -8,6 +8,8 @@ from ecp_ryu.placement.capacity import best_assignment
 from ecp_ryu.placement.problem import TIE, Problem, Solution, first_lowest, sync_delays
 from ecp_ryu.placement.spaces import BLOCK, Points
 
+_MANY_SITES = 2000
+
 
 def price_sites(
     problem: Problem,
@@ -32,7 +34,11 @@ def price_sites(
     )
     fixed = None if masters is None else column[masters]
 
-    chosen, delays = _cheapest(problem, sites, offsets, favoured, fixed)
+    plain = not offsets.any() and fixed is None and not problem.reachable
+    if plain and isinstance(problem.space, Points) and len(sites) > _MANY_SITES:
+        chosen, delays = problem.space.nearest(sites)
+    else:
+        chosen, delays = _cheapest(problem, sites, offsets, favoured, fixed)
     if not np.isfinite(delays).all():
         return None
     if problem.capacity is not None and np.bincount(chosen, weights).max() > problem.capacity * (1 + TIE):

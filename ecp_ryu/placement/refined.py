@@ -48,6 +48,9 @@ class Refiner:
             self._evolve(descent, "searching", effort=1.5)
             return found_by(descent)
 
+        if not problem.gamma and problem.most == len(problem.candidates) and problem.capacity is None:
+            return {tuple(problem.candidates.tolist()): 0.0}  # controllers are free
+
         fine = Level.finest(problem)
         coarse, found = self._coarse_search(fine, hints)
         if not found:

@@ -10,7 +10,7 @@ import numpy as np
 from ecp_ryu.options import SolverOptions
 from ecp_ryu.placement.exact import check_size, prove
 from ecp_ryu.placement.feasible import any_placement
-from ecp_ryu.placement.paper import paper_sites
+from ecp_ryu.placement.paper import annealer_for, paper_sites
 from ecp_ryu.placement.pricing import price_sites
 from ecp_ryu.placement.problem import TIE, Problem, Progress, Solution
 from ecp_ryu.placement.refined import Found, Refiner, is_small
@@ -52,7 +52,7 @@ def _search(
 ) -> Solution:
     def attempt(narrowed: Problem, hints: list[np.ndarray]) -> Found:
         if options.method == "paper":
-            return paper_sites(narrowed, progress)
+            return paper_sites(narrowed, annealer_for(narrowed), progress)
         return Refiner(narrowed, options.seed, progress).search(hints)
 
     narrowed, hints = problem, [previous.sites] if previous and len(previous.sites) else []

@@ -32,7 +32,16 @@ class Points(Space):
         return self.delays_from(self.points[nodes], sites)
 
     def delays_from(self, points: np.ndarray, sites: np.ndarray) -> np.ndarray:
-        table = squared_distances(points, self.points[sites])
+        return self._from_squares(squared_distances(points, self.points[sites]))
+
+    def nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of `sites` is nearest to each node, and the delay to it."""
+        from scipy.spatial import KDTree
+
+        distances, chosen = KDTree(self.points[sites]).query(self.points)
+        return chosen, self._from_squares(np.square(distances))
+
+    def _from_squares(self, table: np.ndarray) -> np.ndarray:
         if self.globe:
             table = great_circle_km(np.sqrt(table, out=table))
             return np.square(table, out=table) if self.squared else table

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecp_ryu import place
+from ecp_ryu import place, price
 from tests.placement.reference import clustered, measured_graph, optimum, random_delays, squared
 
 SCHEMES = ["ll", "lb"]
@@ -116,5 +116,9 @@ class TestDegenerateInput:
 
 
 def test_there_is_no_cap_on_the_number_of_controllers():
-    assert len(place(clustered(400, 3, 0), gamma=0).controllers) == 400
-    assert len(place(clustered(5000, 3, 0), gamma=0, controllers=1500).controllers) == 1500
+    assert len(place(clustered(250, 3, 0), gamma=1e-12).controllers) == 250
+    points = clustered(5000, 3, 0)
+    assert len(place(points, gamma=0).controllers) == 5000
+    placement = place(points, gamma=0, controllers=2500)
+    assert len(placement.controllers) == 2500
+    assert placement.cost.total < price(points, range(2500), gamma=0).cost.total / 3
