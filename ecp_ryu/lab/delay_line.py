@@ -8,6 +8,8 @@ import json
 import os
 import select
 import selectors
+import socket
+import struct
 import subprocess
 import sys
 import threading
@@ -18,6 +20,19 @@ from typing import Any
 
 from ecp_ryu.errors import EcpError
 from ecp_ryu.lab.sandbox import Sandbox
+
+SO_TIMESTAMPNS = 35
+
+
+def receive(source: socket.socket, size: int) -> tuple[bytes, float]:
+    """Data, and when it reached the kernel on the monotonic clock, so that waking late adds no error."""
+    data, notes, _, _ = source.recvmsg(size, 64)
+    now = time.monotonic()
+    if not notes:
+        return data, now
+    seconds, nanoseconds = struct.unpack_from("@ll", notes[0][2])
+    age = time.time() - seconds - nanoseconds / 1e9
+    return data, now - age if 0 < age < 1 else now
 
 
 class DelayLine:

@@ -112,6 +112,10 @@ class Deployment:
         `within_tolerance`, the share of `deliveries` that was within 1 ms or 10% of its delay."""
         return self._relay.call(Relay.take_errors) if self._relay else None
 
+    def take_answers(self) -> list[tuple[int, float]]:
+        """The probes that the relay has timed since the last call: their serial numbers and ms."""
+        return self._relay.call(Relay.take_answers) if self._relay else []
+
     def serve_dashboard(self, address: str) -> str:
         """Serve the live map at HOST:PORT of the machine's own network, and return its URL."""
         log = self.sandbox.directory / "dashboard.log"

@@ -69,6 +69,7 @@ class _Run:
         self._samples: list[Sample] = []
         self._placements: list[dict[str, Any]] = []
         self._events: list[dict[str, Any]] = []
+        self._answers: list[tuple[int, float]] = []
         self._steps = 0
 
     def measure(self) -> dict[str, Any]:
@@ -88,6 +89,8 @@ class _Run:
                     finished.result()
             finally:
                 self._stopped.set()
+        for serial, milliseconds in self._answers + lab.take_answers():
+            prober.probes[serial].milliseconds = milliseconds
         rows = tabulate(self._samples, prober.probes, pinger.pings, self._start)
         summary = summarise(self._samples, prober.probes, pinger.pings, self._start)
         summary["position_updates_per_second"] = self._steps / self._scenario.duration
@@ -133,6 +136,7 @@ class _Run:
             if not row:
                 lab.emulator_error()
             lab.check()
+            self._answers += lab.take_answers()
             status = lab.cluster.status()
             new = [entry for entry in lab.cluster.history() if entry["generation"] > generation]
             generation = max([generation, *(entry["generation"] for entry in new)])

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import socket
 import struct
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ecp_ryu.lab.relay import SO_TIMESTAMPNS, receive
+from ecp_ryu.lab.delay_line import SO_TIMESTAMPNS, receive
 
 ETHERTYPE = 0x88B5  # reserved for experiments
 # From and to the same address, so that a learning switch has nowhere to send it.
@@ -21,8 +22,16 @@ _SERIAL = struct.Struct("!I41x")
 class Probe:
     node: str
     sent: float
-    milliseconds: float | None = None  # until the first answer
+    milliseconds: float | None = None  # from packet-in to answer, at the switch's end of the connection
     answers: int = 0
+    port_to_port: float | None = None  # with the time that Open vSwitch itself takes
+
+
+def serials(data: bytes, kind: bytes) -> Iterator[int]:
+    """The numbers of the questions, or of the answers, in a stretch of an OpenFlow stream."""
+    if kind in data:
+        for serial in re.findall(re.escape(kind) + b"(....)", data, re.DOTALL):
+            yield int.from_bytes(serial, "big")
 
 
 class Prober:
@@ -51,8 +60,8 @@ class Prober:
                 continue
             probe = self.probes[_SERIAL.unpack_from(frame, len(ANSWER))[0]]
             probe.answers += 1
-            if probe.milliseconds is None:
-                probe.milliseconds = (arrived - probe.sent) * 1000
+            if probe.port_to_port is None:
+                probe.port_to_port = (arrived - probe.sent) * 1000
 
     def close(self) -> None:
         self._socket.close()

@@ -1,4 +1,4 @@
-"""A TCP relay that delays each OpenFlow connection by its own amount.
+"""A TCP relay that delays each OpenFlow connection by its own amount, and times the probes in it.
 
 A connection's switch is known from its features reply; the few messages before that pass at once.
 """
@@ -9,29 +9,17 @@ import itertools
 import os
 import selectors
 import socket
-import struct
 import time
 from collections import Counter
 from contextlib import suppress
 from functools import partial
 
-from ecp_ryu.lab.delay_line import DelayLine
+from ecp_ryu.lab.delay_line import SO_TIMESTAMPNS, DelayLine, receive
+from ecp_ryu.lab.probes import ANSWER, QUESTION, serials
 
-SO_TIMESTAMPNS = 35
 _FEATURES_REPLY = 6
 _MOST_HELD = 1 << 20  # bytes; beyond this the sender waits, as it would for a frozen peer
 _STEPS_A_MS = 100  # in which lateness is counted
-
-
-def receive(source: socket.socket, size: int) -> tuple[bytes, float]:
-    """Data, and when it reached the kernel on the monotonic clock, so that waking late adds no error."""
-    data, notes, _, _ = source.recvmsg(size, 64)
-    now = time.monotonic()
-    if not notes:
-        return data, now
-    seconds, nanoseconds = struct.unpack_from("@ll", notes[0][2])
-    age = time.time() - seconds - nanoseconds / 1e9
-    return data, now - age if 0 < age < 1 else now
 
 
 class End:
@@ -71,10 +59,17 @@ class Relay(DelayLine):
         self._delays: dict[str, dict[str, float]] = {}
         self._lateness: Counter[int] = Counter()
         self._within = 0
+        self._asked: dict[int, float] = {}
+        self._answered: list[tuple[int, float]] = []
 
     def set_delays(self, delays: dict[str, dict[str, float]]) -> None:
         """Site -> dpid -> one-way ms."""
         self._delays = delays
+
+    def take_answers(self) -> list[tuple[int, float]]:
+        """Each probe answered since the last call, with the ms from packet-in to packet-out."""
+        answered, self._answered = self._answered, []
+        return answered
 
     def listen(self, site: str, port: int) -> int:
         """The port on which switches reach the instance that listens on `port`."""
@@ -104,6 +99,8 @@ class Relay(DelayLine):
             data, sent = b"", time.monotonic()
         if end.greeting is not None:
             end.learn_dpid(data)
+        for serial in serials(data, QUESTION):
+            self._asked.setdefault(serial, sent)
         end.reading = bool(data)
         delay = self._delays.get(end.site, {}).get(end.dpid, 0.0)
         out = end.peer
@@ -117,6 +114,9 @@ class Relay(DelayLine):
             late = (time.monotonic() - sent) * 1000 - delay
             self._lateness[round(late * _STEPS_A_MS)] += 1
             self._within += late <= max(1.0, 0.1 * delay)
+        for serial in serials(data, ANSWER):
+            if serial in self._asked:
+                self._answered.append((serial, (time.monotonic() - self._asked.pop(serial)) * 1000))
         end.arrived += data
         end.closing = not data
         self._write(end)

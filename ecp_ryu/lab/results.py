@@ -96,6 +96,7 @@ def _traffic(probes: Sequence[Probe], pings: Sequence[Ping]) -> dict[str, Any]:
         "probes": len(probes),
         "mean_ms": _rounded(_mean(times)),
         "p95_ms": _rounded(float(np.percentile(times, 95)) if times else None),
+        "port_to_port_ms": _rounded(_mean([probe.port_to_port for probe in probes])),
         "loss": _rounded(_mean([not probe.answers for probe in probes])),
         "duplicates": sum(max(0, probe.answers - 1) for probe in probes),
         "pings": len(pings),

@@ -29,6 +29,7 @@ def experiment_text(result: Mapping[str, Any]) -> str:
         f"95th percentile {_ms(summary['p95_ms'])} ms",
         f"of the mean, {_ms(summary['processing_ms'])} ms is processing; the model predicts "
         f"{_ms(summary['predicted_ms'])} ms for the rest (error {_percent(summary['model_error'])})",
+        f"port to port, with the time that Open vSwitch takes: mean {_ms(summary['port_to_port_ms'])} ms",
         f"packet-ins: {_percent(summary['loss'])} of {summary['probes']} lost, "
         f"{summary['duplicates']} repeated",
         *[f"pings: {_percent(summary['ping_loss'])} of {summary['pings']} lost"] * bool(summary["pings"]),

@@ -44,6 +44,7 @@ def test_a_mobile_scenario_runs_unattended(tmp_path):
     assert any("moved" in entry["cause"] and entry["moved"] for entry in result["placements"])
     assert (series[0]["controllers"], series[-1]["controllers"]) == (2, 1)
     assert series[-1]["ping_loss"] == 1 > min(row["ping_loss"] for row in series)
+    assert summary["mean_ms"] < summary["port_to_port_ms"]
     assert summary["processing_ms"] < summary["mean_ms"] - 40
     # Four of six switches are a hop from their master at best, and a hop is 80 ms there and back.
     assert all(row["mean_ms"] > 40 and row["p95_ms"] > 80 for row in series)

@@ -16,11 +16,17 @@ def test_measurements_fall_in_the_interval_in_which_they_were_sent():
         Sample(2, 1, frozenset("a"), 6.0, 1, 8),
     ]
     # Switch c lost its local master in the first interval, so it says nothing about processing time.
-    probes = [Probe("a", 100.1, 2, 1), Probe("c", 100.9, 10, 2), Probe("b", 101.1, 12, 1), Probe("b", 101.9)]
+    probes = [
+        Probe("a", 100.1, 2, 1, 3),
+        Probe("c", 100.9, 10, 2, 14),
+        Probe("b", 101.1, 12, 1),
+        Probe("b", 101.9),
+    ]
     pings = [Ping("a", "b", 101.5, 1), Ping("a", "b", 101.6)]
     first, second = tabulate(samples, probes, pings, 100)
     assert first == {
         **{"time": 1, "probes": 2, "mean_ms": 6, "p95_ms": 9.6, "loss": 0, "duplicates": 1, "pings": 0},
+        "port_to_port_ms": 8.5,
         **{"ping_loss": None, "predicted_ms": 4, "handovers": 3, "controllers": 2, "links": 9},
     }
     assert (second["mean_ms"], second["loss"], second["ping_loss"]) == (12, 0.5, 0.5)
