@@ -73,6 +73,12 @@ class Subject:
         self._loads = [Load(switch) for switch in self.switches]
         self._loop = stack.enter_context(connected(self.switches, [self._controller.port]))
         wait_until(lambda: all(switch.has_flows for switch in self.switches), "the table-miss flows")
+        self._cpu_at_start = self._controller.cpu_seconds()
+
+    def microseconds_each(self) -> float:
+        """CPU time for a packet-in, which other work on the machine disturbs less than the rate."""
+        seconds = self._controller.cpu_seconds() - self._cpu_at_start
+        return 1e6 * seconds / sum(load.answered for load in self._loads)
 
     def rate(self, seconds: float) -> float:
         """Every packet-in must be answered, and only once."""
@@ -90,8 +96,8 @@ class Subject:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", choices=("sqlite", "etcd"), default="sqlite")
-    parser.add_argument("--rounds", type=int, default=9)
-    parser.add_argument("--seconds", type=float, default=2, help="of each controller's turn in a round")
+    parser.add_argument("--rounds", type=int, default=30)
+    parser.add_argument("--seconds", type=float, default=0.4, help="of each controller's turn in a round")
     args = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -106,6 +112,7 @@ def main() -> None:
         ours = [*ECP_RUN, "--framework=ryu", "--site=s1", "--listen=127.0.0.1:{port}", f"--store={store}"]
         subjects = [Subject(stack, bare, folder / "ryu.log"), Subject(stack, ours, folder / "ecp.log")]
         rounds = [[subject.rate(args.seconds) for subject in subjects] for _ in range(args.rounds + 1)]
+        cpu = [subject.microseconds_each() for subject in subjects]
     del rounds[0]  # the warm-up
     rows = {
         "bare Ryu, packet-ins/s": ([bare for bare, _ in rounds], ".0f"),
@@ -121,6 +128,7 @@ def main() -> None:
             ],
         )
     )
+    print(f"CPU for a packet-in: bare Ryu {cpu[0]:.0f} us, ecp run {cpu[1]:.0f} us")
 
 
 if __name__ == "__main__":
