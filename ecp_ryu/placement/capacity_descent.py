@@ -17,6 +17,11 @@ Hope = tuple[float, Sites, np.ndarray]
 # Entries of (set, site, node) that one step may spend on quick bounds.
 _SCREENED = 60_000
 _PRICED_PER_STEP = 4
+# With this many pairs of a site and a row, a step is dear: cheap shifts come first, small gains are let
+# go, and the wide steps have a budget of pairs.
+_DEAR = 8000
+_WORTHWHILE = 3e-4
+_DEAR_BUDGET = 300_000
 
 
 class CapacityDescent(Descent):
@@ -26,6 +31,8 @@ class CapacityDescent(Descent):
         super().__init__(table)
         self.costs: dict[Sites, float] = {}
         self._prices: dict[Sites, np.ndarray] = {}
+        self._latest: tuple[Sites, np.ndarray] | None = None
+        self._spent = 0
         self._shares = np.round(table.demand / table.demand.sum(), 14)
         self._room = round(capacity / table.demand.sum(), 14)
         # Rows with no demand take no room, but pay if they can reach no site.
@@ -60,7 +67,15 @@ class CapacityDescent(Descent):
 
     def _better(self, walker: Start) -> Sites | None:
         flows = self._solve(walker.sites, self._prices.get(walker.sites))
-        target, best = self.costs[walker.sites] * (1 - NOISE), None
+        dear = flows.size >= _DEAR
+        target, best = self.costs[walker.sites] * (1 - (_WORTHWHILE if dear else NOISE)), None
+        if dear:
+            shifted = self._shifted(walker.sites, flows)
+            if self.costs[shifted] < target:
+                return shifted
+            self._spent += flows.size
+            if self._spent > _DEAR_BUDGET:
+                return None
         priced = 0
         for bound, sites, prices in self._screened(walker, flows, target):
             if bound >= target or priced == (2 if best else _PRICED_PER_STEP):
@@ -71,6 +86,18 @@ class CapacityDescent(Descent):
             if self.costs[sites] < target:
                 target, best = self.costs[sites], sites
         return best
+
+    def _shifted(self, sites: Sites, flows: np.ndarray) -> Sites:
+        """Every site moved to the best place for its present nodes, and priced."""
+        after = self._moved_with_nodes(np.array([(*sites, self.table.empty)]), flows)
+        moved = np.array(sites)
+        for slot in np.argsort(after.min(axis=1), kind="stable"):
+            if not self.table.required[sites[slot]]:
+                after[slot, np.delete(moved, slot)] = np.inf
+                moved[slot] = after[slot].argmin()
+        shifted = tuple(sorted(moved.tolist()))
+        self._solve(shifted, self._prices[sites][np.argsort(moved)])
+        return shifted
 
     def _screened(self, walker: Start, flows: np.ndarray, target: float) -> list[Hope]:
         neighbours, hopes = self._neighbours(walker, flows), []
@@ -86,11 +113,14 @@ class CapacityDescent(Descent):
         return costs.astype(float), besides
 
     def _solve(self, sites: Sites, prices: np.ndarray | None) -> np.ndarray:
+        if self._latest and self._latest[0] == sites:
+            return self._latest[1]
         costs, besides = self._serving(np.array([sites]))
         if prices is None:
             prices = estimate_prices(costs, self._shares, self._room, np.zeros((1, len(sites))), 8)[1][0]
         flows, self._prices[sites] = transport(costs[0], self._shares, self._room, prices)
         self.costs[sites] = float((flows * costs[0]).sum() + besides[0])
+        self._latest = sites, flows
         return flows
 
     def _neighbours(self, walker: Start, flows: np.ndarray) -> np.ndarray:

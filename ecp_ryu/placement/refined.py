@@ -45,7 +45,7 @@ class Refiner:
             if problem.capacity is None and (everything := _enumerate(table)):
                 return everything
             descent = self.descend(table, [*hints, *self._annealed(table)])
-            self._evolve(descent, "searching", effort=1.5)
+            self._evolve(descent, "searching", effort=1.5 if table.empty > 45 else 1)
             return found_by(descent)
 
         if not problem.gamma and problem.most == len(problem.candidates) and problem.capacity is None:
@@ -55,14 +55,13 @@ class Refiner:
         coarse, found = self._coarse_search(fine, hints)
         if not found:
             return crowded_sites(problem, self.progress)
-        found = self._widen(coarse, coarse, fine, found, "searching", effort=0.7)
+        found = self._widen(coarse, coarse, fine, best_sets(found, 5), "searching", effort=0.7)
         middle = fine.coarser(max(_MIDDLE_CELLS, 4 * len(coarse.weights)), thin=False)
-        if problem.capacity is None and len(middle.weights) * len(coarse.candidates) <= _LARGEST_TABLE:
-            found = self._widen(middle, coarse, fine, found, "searching in detail", effort=0.3)
+        if problem.capacity is None and len(middle.weights) * len(coarse.candidates) <= _WHOLE_TABLE:
+            found = self._widen(middle, coarse, fine, best_sets(found, 5), "searching in detail", effort=0.3)
         starts = best_sets(found, 6)
-        found = self.polish(
-            fine, best_sets(found, 2 if problem.capacity else 3, margin=0.004) + hints, coarse
-        )
+        finalists = min(3, self._affordable(len(starts[0]), len(coarse.weights)))
+        found = self.polish(fine, best_sets(found, finalists, margin=0.004) + hints, coarse)
 
         if len(fine.weights) * len(fine.candidates) <= _WHOLE_TABLE and not isinstance(problem.space, Points):
             descent = self.descend(fine.table(fine.candidates), best_sets(found, 3) + starts + hints)
@@ -78,7 +77,8 @@ class Refiner:
         if (_CELLS_PER_SITE * len(sites)) ** 2 > _LARGEST_TABLE:
             return {}
         coarse = fine.coarser(max(_FIRST_CELLS, _CELLS_PER_SITE * len(sites)), thin=True)
-        found = self._widen(coarse, coarse, fine, {tuple(sites.tolist()): 0}, "reviewing", effort=0.25)
+        starts = [sites, *self._annealed(coarse.table(coarse.candidates))]
+        found = self._widen(coarse, coarse, fine, starts, "reviewing", effort=0.25)
         return self.polish(fine, [sites, *best_sets(found, 2, margin=0.003)], None, rounds=1)
 
     def descent(self, table: CostTable) -> Descent:
@@ -103,7 +103,7 @@ class Refiner:
                     break
                 polished.add(tuple(sites.tolist()))
                 each = min(
-                    20 if rounds > 1 else 6, max(1, _LARGEST_TABLE // (2 * len(level.weights) * len(sites)))
+                    20 if rounds > 1 else 6, max(1, _LARGEST_TABLE // (4 * len(level.weights) * len(sites)))
                 )
                 far = scout.promising([sites], level.candidates, 2) if scout and each > 2 else sites
                 filling = level.candidates[: self.problem.fewest * (len(sites) < self.problem.fewest)]
@@ -118,11 +118,23 @@ class Refiner:
 
     def _annealed(self, table: CostTable) -> list[np.ndarray]:
         self.progress("annealing", 0)
-        return [table.sites[seed] for seed in annealed_seeds(table)[:4]]
+        seeds = annealed_seeds(table)[:4]
+        return [table.sites[seed] for seed in seeds[: self._affordable(len(seeds[0]), len(table.weights))]]
+
+    def _affordable(self, sites: int, rows: int) -> int:
+        """How many sets of this size are worth following side by side."""
+        return max(
+            1,
+            (400_000 if self.problem.capacity is None else 15_000)
+            // (max(sites, self.problem.fewest) * rows),
+        )
 
     def _evolve(self, descent: Descent, stage: str, effort: float) -> None:
         table, count = descent.table, len(descent.ranked()[0])
-        steps = min(effort * (120 + 14 * count), effort * 2e9 / table.delays.size)
+        steps = min(
+            effort * (120 + 14 * count),
+            effort * 1.2e9 / (table.delays.size + 3 * count * sum(table.delays.shape)),
+        )
         brood, patience = int(min(16, 2 + steps / 12)), round(2 * effort) + count // 12
         if self.problem.capacity is not None:
             steps = min(steps, effort * 2e5 / (count * (len(table.weights) + 10 * count)))
@@ -137,10 +149,10 @@ class Refiner:
         )
 
     def _widen(
-        self, level: Level, coarse: Level, fine: Level, found: Found, stage: str, effort: float
+        self, level: Level, coarse: Level, fine: Level, starts: list[np.ndarray], stage: str, effort: float
     ) -> Found:
-        """Search on, among the coarse candidates and all others that would improve the best sets."""
-        starts = best_sets(found, 5)
+        """Search on, among the coarse candidates and all others that would improve the `starts`."""
+        starts = starts[: self._affordable(len(starts[0]), len(level.weights))]
         extra = coarse.promising(starts, fine.candidates, 2)
         descent = self.descend(level.table(coarse.candidates, extra), starts)
         self._evolve(descent, stage, effort)

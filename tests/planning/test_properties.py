@@ -107,7 +107,7 @@ class TestDegenerateInput:
     @pytest.mark.parametrize("gamma", [1e3, 1e30])
     def test_a_huge_gamma_leaves_the_most_central_node(self, scheme, method, gamma):
         points = clustered(30, 3, 0)
-        placement = place(points, scheme=scheme, method=method, gamma=gamma)
+        placement = place(points, scheme=scheme, method=method, gamma=gamma, time_limit=0.2)
         assert placement.controllers == [squared(points).sum(axis=0).argmin()]
 
     @pytest.mark.parametrize("gamma", [0, 1e-12])
