@@ -35,8 +35,8 @@ class Discovery:
 
     def begin(self, dpid: str, ports: Mapping[int, Port], send: Send, now: float) -> None:
         record = self._view.get(f"switch/{dpid}", {})
-        # The neighbours' masters may probe less often than we do.
-        ports_in_all = sum(len(known["ports"]) for known in self._view.group("switch").values())
+        # The neighbours' masters may probe less often than we do: at worst, one of them has every switch.
+        ports_in_all = len(ports) * len(self._view.group("switch"))
         ttl = PROBES_MISSED * max(PROBE_SECONDS, ports_in_all / PROBES_PER_SECOND)
         self._held[dpid] = (Neighbours(ports, record, ttl), send)
         self._probe_all(dpid, now)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from ecp_ryu.cluster.network import listing, live_nodes
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.view import View
+
+FAIR_SHARE = 50  # switches
 
 
 def misplaced(placement: Mapping[str, Any], roster: Roster) -> list[str]:
@@ -25,7 +28,7 @@ def stand_in(view: View, roster: Roster, dpids: list[str]) -> dict[str, Any]:
     placement = view.get("placement", NO_PLACEMENT)
     backups = view.get("evaluation", {}).get("backups", {})
     masters = dict(placement["masters"])
-    in_use = sorted(set(masters.values()))
+    loads = Counter(masters.values())
     nodes = live_nodes(view, roster)
     lost, drained, cut_off, new = set(), set(), set(), set()
     for dpid in dpids:
@@ -38,8 +41,11 @@ def stand_in(view: View, roster: Roster, dpids: list[str]) -> dict[str, Any]:
             drained.add(former)
         else:
             cut_off.add(nodes[dpid])
-        ranked = (*roster.holders.get(dpid, ()), *backups.get(dpid, ()), *in_use, *choices)
+        # Without a backup: an instance that is in use already, unless that would swamp it.
+        others = sorted(choices, key=lambda site: (loads[site] // FAIR_SHARE, not loads[site]))
+        ranked = (*roster.holders.get(dpid, ()), *backups.get(dpid, ()), *others)
         masters[dpid] = next(site for site in ranked if site in choices)
+        loads[masters[dpid]] += 1
     causes = (
         *listing("instance", lost, "lost"),
         *listing("instance", drained, "drained"),

@@ -25,6 +25,7 @@ from ecp_ryu.errors import InputError
 LOG = logging.getLogger("ecp")
 
 POLL_SECONDS = 0.02
+PAUSE_SECONDS_PER_SWITCH = 4e-5
 TICK_SECONDS = 0.05
 DRAIN_SECONDS = 10.0
 SETUP_KEYS = ("topology", "options/run")
@@ -161,9 +162,9 @@ class Runner:
         if self._store_trouble and writes:
             LOG.info("the store works again")
             self._store_trouble = None
-        if writes:
-            time.sleep(0)  # under eventlet, nothing else runs unless we yield
-        else:
+        # An exchange may go over every switch, so with many the changes are gathered for longer.
+        time.sleep(len(self.instance.switches) * PAUSE_SECONDS_PER_SWITCH)
+        if not writes:
             self._woken.wait(POLL_SECONDS)
 
     def _start_errands(self) -> None:

@@ -20,7 +20,8 @@ _OPTION_TYPES: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("controllers", "max_controllers", "seed"), int),
     "require": lambda text: [site.strip() for site in text.split(",")],
 }
-_KEYS = ("site", "listen", "store", "topology", "links", *_OPTION_TYPES)
+_READING_KEYS = ("links", "delay_unit", "delay_kind", "length_unit", "decimal", "encoding")
+_KEYS = ("site", "listen", "store", "topology", *_READING_KEYS, *_OPTION_TYPES)
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,6 @@ def from_files(paths: Iterable[str]) -> Config:
     if "topology" in values:
         from ecp_ryu.topology import read_topology
 
-        graph = read_topology(values["topology"], links=values.get("links"))
+        graph = read_topology(values["topology"], **{key: values.get(key) for key in _READING_KEYS})
     listen = parse_address(values["listen"]) if "listen" in values else None
     return Config(values["site"], listen, values.get("store"), graph, options)

@@ -1,5 +1,7 @@
 """When the cluster acts, and when it holds still, in simulated time."""
 
+from collections import Counter
+
 import pytest
 
 from ecp_ryu.cluster.mastership import Role
@@ -235,6 +237,13 @@ def test_the_last_instance_keeps_its_switches_though_drained(world):
     world.processes["b"].kill()
     world.run_until(world.settled)
     assert set(world.status()["masters"].values()) == {"c"}
+
+
+def test_many_new_switches_are_shared_out_before_any_solve():
+    world = World(0, switches=150, delays=[0.001])
+    world.solver_works = False
+    world.run_until(world.settled)
+    assert sorted(Counter(world.status()["masters"].values()).values()) == [50, 50, 50]
 
 
 def test_the_history_is_bounded():
