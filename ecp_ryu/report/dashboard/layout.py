@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
 from collections.abc import Mapping
@@ -79,7 +80,7 @@ class LiveLayout:
             with suppress(InputError):  # the matrix may not cover the switches
                 points = _lay_out(timed, "measured").points
         if points is None:
-            points = _lay_out(bare, "hops").points
+            points = _lay_out(_in_one_piece(bare), "hops").points
         points = points - points.mean(axis=0)
         shared = [row for row, node in enumerate(graph) if node in self._schematic]
         if len(shared) > 2:  # turned to match the last one
@@ -102,6 +103,14 @@ def _graph(status: Mapping[str, Any], topology: Mapping[str, Any], positions: Ma
         "links": status["links"],
     }
     return live_graph(network, "auto" if "matrix" in topology else "hops")[0]
+
+
+def _in_one_piece(graph: nx.Graph) -> nx.Graph:
+    """The gaps between pieces would dwarf the pieces, so each is tied to an outer node of the largest."""
+    largest, *others = sorted(nx.connected_components(graph), key=len, reverse=True)
+    anchors = sorted(largest, key=lambda node: (graph.degree[node], node))
+    graph.add_edges_from(zip(itertools.cycle(anchors), map(min, others)))
+    return graph
 
 
 def _lay_out(graph: nx.Graph, metric: str) -> Layout:

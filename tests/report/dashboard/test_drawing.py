@@ -63,6 +63,17 @@ def test_without_positions_linked_nodes_are_near_and_a_failure_moves_none():
     assert draw(graph, layout, file=False)[1].items() <= at.items()
 
 
+def test_a_stray_piece_does_not_flatten_a_large_schematic():
+    graph, layout = nx.relabel_nodes(nx.grid_2d_graph(20, 20), str), LiveLayout()
+    grid = list(graph)
+    nx.add_path(graph, [f"stray {number}" for number in range(8)])
+    draw(graph, layout, file=False)
+    wait_for(lambda: layout.version, "the schematic")
+    _, at = draw(graph, layout, file=False)
+    narrow, wide = np.linalg.eigvalsh(np.cov(np.array([at[node] for node in grid]).T))
+    assert narrow > wide / 2
+
+
 @pytest.mark.parametrize("size", [0, 1, 2, 50])
 def test_nodes_with_neither_positions_nor_links_are_spread_out(size):
     _, at = draw(nx.empty_graph(map(str, range(size))), file=False)
