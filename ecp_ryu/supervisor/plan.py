@@ -76,7 +76,8 @@ class Plan:
         columns = [known[site] for site in beside if site in known]
         padding = np.full((2, len(next(iter(known.values())))), far)
         nearest = np.sort(np.vstack([padding, *columns]), axis=0)[:2]
-        left, chosen = sorted(site for site in pool if site in known), []
+        left = sorted(site for site in pool if site in known)
+        chosen: list[str] = []
         while left and len(chosen) < count:
             best = min(left, key=lambda site: np.clip(known[site], *nearest).sum())
             nearest = np.sort(np.vstack([nearest, known[best]]), axis=0)[:2]

@@ -70,7 +70,7 @@ def choose_sites(graph: nx.Graph, given: Sequence[str], listen: str, protocol: s
 
 def _candidates(graph: nx.Graph) -> list[str]:
     network = Network(graph)
-    return [str(network.nodes[row]) for row in network.candidates]
+    return [str(network.nodes[row]) for row in network.candidates.tolist()]
 
 
 def _site(name: str, host: str, port: int, target: str) -> Site:

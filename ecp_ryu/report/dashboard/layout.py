@@ -60,9 +60,9 @@ class LiveLayout:
         grown = any(node not in old for node in graph) or not all(old.has_edge(*e) for e in graph.edges)
         if grown and (graph.edges or "delays" in graph.graph) and not self._busy():
             self._laid_out = graph
-            self._worker = threading.Thread(target=self._make_schematic, args=[graph], daemon=True)
-            self._worker.start()
-            self._worker.join(SCHEMATIC_WAIT_SECONDS)
+            worker = self._worker = threading.Thread(target=self._make_schematic, args=[graph], daemon=True)
+            worker.start()
+            worker.join(SCHEMATIC_WAIT_SECONDS)
         turns = np.arange(len(graph)) + 0.5
         spiral = np.sqrt(turns / max(1, len(graph))) * np.exp(1j * _GOLDEN_ANGLE * turns)
         return np.array([self._schematic.get(node, (at.real, at.imag)) for node, at in zip(graph, spiral)])
