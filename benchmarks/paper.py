@@ -64,12 +64,14 @@ def scip_table(clusters: Sequence[int], limit: float) -> str:
 
 
 def against_gamma(cost_axes: Any, count_axes: Any, scheme: str) -> None:
-    gammas = np.geomspace(0.01, 3, 8)
+    gammas = np.geomspace(0.01, 100, 9)
     for method, style in (("paper", "o--"), ("refined", "-")):
         found = [place(POINTS, scheme=scheme, gamma=gamma, method=method) for gamma in gammas]
         look = {"color": SCHEMES[scheme], "label": f"{scheme}, {method}", "markersize": 3}
         cost_axes.semilogx(gammas, [each.cost.total for each in found], style, **look)
         count_axes.semilogx(gammas, [len(each.controllers) for each in found], style, **look)
+    for axes in (cost_axes, count_axes):
+        axes.xaxis.set_major_formatter("{x:g}")
     cost_axes.set(title="Cost against gamma", xlabel="gamma", ylabel="cost")
     count_axes.set(title="Controllers against gamma", xlabel="gamma", ylabel="controllers")
 

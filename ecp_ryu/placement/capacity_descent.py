@@ -22,6 +22,7 @@ _PRICED_PER_STEP = 4
 _DEAR = 8000
 _WORTHWHILE = 3e-4
 _DEAR_BUDGET = 300_000
+_SWEEPS = 4
 
 
 class CapacityDescent(Descent):
@@ -88,13 +89,22 @@ class CapacityDescent(Descent):
         return best
 
     def _shifted(self, sites: Sites, flows: np.ndarray) -> Sites:
-        """Every site moved to the best place for its present nodes, and priced."""
-        after = self._moved_with_nodes(np.array([(*sites, self.table.empty)]), flows)
-        moved = np.array(sites)
-        for slot in np.argsort(after.min(axis=1), kind="stable"):
-            if not self.table.required[sites[slot]]:
-                after[slot, np.delete(moved, slot)] = np.inf
-                moved[slot] = after[slot].argmin()
+        """The sites moved, one after another, to the best place for their present nodes, and priced."""
+        table, moved, loads = self.table, np.array(sites), flows.sum(axis=1)
+        delays = flows @ table.delays[:, :-1]
+        leader = table.among(moved[None])[0].sum(axis=0).argmin()
+        for slot in np.tile(np.flatnonzero(~table.required[moved]), _SWEEPS):
+            others = np.arange(len(moved)) != slot
+            if table.leaderless:
+                sync = loads[slot] * table.sync_from(moved[others]).sum(axis=0)
+                sync += loads[others] @ table.sync_to(moved[others])
+            elif slot == leader:
+                sync = table.sync_to(moved[others]).sum(axis=0)
+            else:
+                sync = table.sync_from(moved[leader])
+            costs = delays[slot] + sync[:-1]
+            costs[moved[others]] = np.inf
+            moved[slot] = costs.argmin()
         shifted = tuple(sorted(moved.tolist()))
         self._solve(shifted, self._prices[sites][np.argsort(moved)])
         return shifted

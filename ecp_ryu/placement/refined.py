@@ -55,19 +55,21 @@ class Refiner:
         coarse, found = self._coarse_search(fine, hints)
         if not found:
             return crowded_sites(problem, self.progress)
-        found = self._widen(coarse, coarse, fine, best_sets(found, 5), "searching", effort=0.7)
+        if coarse.labels is None and len(coarse.candidates) == len(problem.candidates):
+            return self._search_all(coarse, best_sets(found, 5))
+        on_points = isinstance(problem.space, Points)
+        whole = not on_points and len(fine.weights) * len(fine.candidates) <= _WHOLE_TABLE
+        found = self._widen(coarse, coarse, fine, best_sets(found, 5), "searching", 0.3 if whole else 0.7)
+        if whole:
+            return self._search_all(fine, best_sets(found, 5) + hints)
+
         middle = fine.coarser(max(_MIDDLE_CELLS, 4 * len(coarse.weights)), thin=False)
         if problem.capacity is None and len(middle.weights) * len(coarse.candidates) <= _WHOLE_TABLE:
             found = self._widen(middle, coarse, fine, best_sets(found, 5), "searching in detail", effort=0.3)
-        starts = best_sets(found, 6)
-        finalists = min(3, self._affordable(len(starts[0]), len(coarse.weights)))
+        finalists = min(3, self._affordable(len(best_sets(found, 1)[0]), len(coarse.weights)))
         found = self.polish(fine, best_sets(found, finalists, margin=0.004) + hints, coarse)
 
-        if len(fine.weights) * len(fine.candidates) <= _WHOLE_TABLE and not isinstance(problem.space, Points):
-            descent = self.descend(fine.table(fine.candidates), best_sets(found, 3) + starts + hints)
-            self._evolve(descent, "searching the whole network", effort=1)
-            found.update(found_by(descent))
-        elif len(fine.candidates) < len(problem.candidates):
+        if len(fine.candidates) < len(problem.candidates):
             best = best_sets(found, 1)
             found.update(self.polish(fine.around(best[0]), best, None, rounds=3))
         return found
@@ -147,6 +149,11 @@ class Refiner:
             steps=steps,
             report=lambda part: self.progress(stage, part),
         )
+
+    def _search_all(self, level: Level, starts: list[np.ndarray]) -> Found:
+        descent = self.descend(level.table(level.candidates), starts)
+        self._evolve(descent, "searching the whole network", effort=1)
+        return found_by(descent)
 
     def _widen(
         self, level: Level, coarse: Level, fine: Level, starts: list[np.ndarray], stage: str, effort: float

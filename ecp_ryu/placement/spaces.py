@@ -65,7 +65,7 @@ class Table(Space):
 class Links(Space):
     """Shortest paths over two-way links. Nodes in different pieces talk over a backhaul."""
 
-    _CACHE_BYTES = 64 << 20
+    _CACHE_BYTES = 128 << 20
 
     def __init__(self, size: int, ends: np.ndarray, lengths: np.ndarray) -> None:
         from scipy.sparse.csgraph import connected_components

@@ -16,7 +16,9 @@ from ecp_ryu.placement.table import NOISE
 # Drift adds up the relative changes from step to step. Small steps only move sites nearby, which cannot
 # find another arrangement that has become better meanwhile, so after this much drift all are reviewed.
 _REVIEW = 0.08
-_LEAST_DRIFT = 0.003
+# Small steps all count alike, for their changes mostly cancel.
+_SMALL = 0.03
+_SMALL_DRIFT = 0.006
 # A change or a gain of this size in one step calls for a fresh search.
 _JUMP = 0.06
 _SURPRISE = 0.025
@@ -53,7 +55,7 @@ def follow(refiner: Refiner, previous: Previous) -> Solution | None:
     if not change < _JUMP:
         return None
 
-    level, drift = Level.finest(problem), previous.drift + max(change, _LEAST_DRIFT)
+    level, drift = Level.finest(problem), previous.drift + (_SMALL_DRIFT if change < _SMALL else change)
     # Someone who asks again though nothing moved may have changed the limits, or started from a guess.
     if drift >= _REVIEW or change < TIE:
         refiner.random.seed(refiner.random.getrandbits(32) + round(drift * 1e6))

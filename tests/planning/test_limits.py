@@ -108,6 +108,12 @@ def test_capacity_holds_on_a_summarised_network():
     )
 
 
+def test_many_full_controllers_cost_the_same_from_any_seed():
+    points = clustered(270, 3, 2)
+    one, other = (place(points, capacity=9, seed=seed).cost.total for seed in (0, 1))
+    assert one == pytest.approx(other, rel=0.01)
+
+
 def test_whole_nodes_may_need_more_controllers_than_their_total_weight():
     graph = nx.path_graph(6)
     nx.set_node_attributes(graph, dict(enumerate([7, 7, 7, 4, 4, 1])), "weight")
