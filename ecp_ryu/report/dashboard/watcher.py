@@ -73,7 +73,7 @@ class Watcher:
             began = time.thread_time()
             try:
                 self._look()
-                pause = min(max(POLL_SECONDS, time.thread_time() - began), RETRY_SECONDS)
+                pause = min(max(POLL_SECONDS, (time.thread_time() - began) / 2), RETRY_SECONDS)
             except EcpError as error:
                 self._store_failed(error)
                 pause = RETRY_SECONDS

@@ -5,7 +5,7 @@ import { shareOutColours, time } from "./look.js";
 import { NetworkMap } from "./map.js";
 import { byId, showPanels, showSelection } from "./panels.js";
 
-const POLL_MS = 200;
+const POLL_MS = 100;
 const PATIENCE_MS = 3000;
 
 export const map = new NetworkMap(byId("map"), select);
