@@ -30,7 +30,14 @@ def kept_options(view: View, request: Mapping[str, Any]) -> dict[str, Any]:
 
 def options_in_force(view: View, request: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Those that instances were started with, overridden by those of `ecp replace`."""
-    return {**view.get("options/run", {}), **kept_options(view, request or {})}
+    kept = kept_options(view, request or {})
+    options = {**view.get("options/run", {}), **kept}
+    # Each side was checked alone. Together they must be valid too, or no instance could start.
+    count, most = options.get("controllers"), options.get("max_controllers")
+    if count and most and count > most:
+        for name in {"controllers", "max_controllers"} - kept.keys():
+            del options[name]
+    return options
 
 
 def open_requests(view: View, *, held: bool = False) -> dict[str, Any]:
