@@ -67,7 +67,7 @@ def _follow(cluster: Cluster) -> int:
                 status = 2
         try:
             if unsent:
-                cluster.move(unsent)
+                cluster.write_positions(unsent)
             unsent, trouble = {}, None
         except StoreError as error:
             if trouble is None:

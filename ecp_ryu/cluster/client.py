@@ -6,6 +6,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -113,10 +114,15 @@ class Cluster:
 
     def move(self, positions: Mapping[str, Sequence[float]]) -> None:
         """Set positions as (x, y), (x, y, z) or, on the globe, (longitude, latitude). All or none."""
+        self._refresh()
+        self.check_positions(positions)
+        self.write_positions(positions)
+
+    def write_positions(self, positions: Mapping[str, Sequence[float]]) -> None:
+        """For positions that have passed `check_positions`, even if a switch has left since."""
+        moved = {node: [float(value) for value in position] for node, position in positions.items()}
         while True:
             self._refresh()
-            self.check_positions(positions)
-            moved = {node: [float(value) for value in position] for node, position in positions.items()}
             values = {"positions": {**self.view.get("positions", {}), **moved}}
             if self.store.write(*self.view.write_if_unchanged(values, "positions")):
                 return
@@ -124,9 +130,12 @@ class Cluster:
     def check_positions(self, positions: Mapping[str, Sequence[float]]) -> None:
         if self._read_at == -math.inf:
             self._refresh()
+        if not all(map(self._is_node, positions)):
+            with suppress(StoreError):
+                self._refresh()  # it may have connected since the last look
         described = self.view.get("topology", {}).get("nodes", {})
         for node, position in positions.items():
-            if node not in described and node not in self._switch_nodes():
+            if not self._is_node(node):
                 raise InputError(
                     f"unknown node {node!r}: it is neither in the topology nor a connected switch"
                 )
@@ -173,9 +182,11 @@ class Cluster:
     def _stuck(self, site: str) -> bool:
         return site in self.view.get("placement", NO_PLACEMENT)["masters"].values()
 
-    def _switch_nodes(self) -> set[str]:
+    def _is_node(self, node: str) -> bool:
+        if node in self.view.get("topology", {}).get("nodes", ()):
+            return True
         roster = Roster(self.view, self.view.get("coordinator", {}).get("members", ()))
-        return set(live_nodes(self.view, roster).values())
+        return node in live_nodes(self.view, roster).values()
 
     def _require_site(self, site: str) -> None:
         self._refresh()

@@ -2,6 +2,8 @@
 
 import pytest
 
+from ecp_ryu.cli import move
+from ecp_ryu.cli.main import main
 from tests.staged_cluster import StagedCluster, grid
 
 
@@ -30,3 +32,26 @@ def test_a_count_of_ecp_replace_overrides_one_of_ecp_run_that_it_contradicts(
 def test_counts_that_agree_are_both_in_force(staged):
     staged.write({"options/replace": {"max_controllers": 2}, "options/run": {"controllers": 2}})
     assert staged.status()["options"] == {"controllers": 2, "max_controllers": 2}
+
+
+def test_a_stream_of_moves_outlasts_switches_that_come_and_go(staged, monkeypatch, capsys):
+    def connected(*names):
+        switches = {staged.dpids[name]: name for name in names}
+        staged.write({"switches/n0": {"connected": switches}})
+
+    def feed():
+        yield [b"n1 1 1"]
+        connected("n1", "n2")
+        yield [b"n1 2 2"]
+        staged.refresh()
+        assert staged.view.get("positions") == {"n1": [2, 2]}
+        connected("n1")
+        yield [b"n2 3 3", b"n1 4 4"]
+        yield [b"n1 5 5"]
+
+    staged.write({"topology": None, "instance/n0": {"run": "run"}, "coordinator": {"members": {"n0": "run"}}})
+    monkeypatch.setattr(move, "_arrivals", feed)
+    assert main(["move", "-", "--store", staged.path]) == 2
+    staged.refresh()
+    assert staged.view.get("positions")["n1"] == [5, 5]
+    assert capsys.readouterr().err.startswith("ecp: error: line 1: unknown node 'n1'")
