@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any
 
 SOLVE_SECONDS = 120.0  # beyond the exact method's own limit
+LONGEST_WAIT_SECONDS = 1e6  # a socket's time-out can overflow
 
 
 class SolverProcess:
@@ -38,7 +39,7 @@ class SolverProcess:
 
     def solve(self, job: Mapping[str, Any]) -> dict[str, Any]:
         """Blocks until `decision.decide` has answered or failed."""
-        limit = SOLVE_SECONDS + job["options"].get("time_limit", 0)
+        limit = min(SOLVE_SECONDS + job["options"].get("time_limit", 0), LONGEST_WAIT_SECONDS)
         try:
             connection = self.start()
             connection.settimeout(limit)

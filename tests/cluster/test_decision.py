@@ -156,3 +156,11 @@ def test_the_solver_process_survives_a_crash(tmp_path, monkeypatch):
         assert masters(solver.solve(job(network()))) == "aaaee"
     finally:
         solver.close()
+
+
+def test_a_time_limit_that_stands_for_none_is_waited_for():
+    solver = SolverProcess()
+    try:
+        assert masters(solver.solve(job(network(), time_limit=1e12))) == "aaaee"
+    finally:
+        solver.close()
