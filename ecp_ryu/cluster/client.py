@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any, TypeVar
 
 from ecp_ryu.cluster.liveness import BEAT_SECONDS, BEATS_TO_GIVE_UP
-from ecp_ryu.cluster.network import live_nodes
+from ecp_ryu.cluster.network import fits_globe, live_nodes
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import options_in_force, split_options
 from ecp_ryu.cluster.status import describe_cluster
@@ -146,7 +146,7 @@ class Cluster:
                 )
             like = [described[node]] if described.get(node, {}).keys() & {"x", "lat"} else described.values()
             on_globe = any("lat" in data for data in like)
-            if on_globe and (len(position) == 3 or abs(position[0]) > 180 or abs(position[1]) > 90):
+            if on_globe and not fits_globe(position):
                 raise InputError(
                     f"the position of {node} must be a longitude and then a latitude, not {position}"
                 )

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from ecp_ryu.errors import InputError
+from ecp_ryu.cluster.network import fits_globe, listing
+from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.options import check_number
 from ecp_ryu.topology.delays import KM_PER_MS
 from ecp_ryu.topology.delays_positions import among_neighbours, given_positions
@@ -72,8 +74,12 @@ def live_graph(network: Mapping[str, Any], metric: str) -> tuple[nx.Graph, str]:
 
 def _move(graph: nx.Graph, positions: Mapping[str, list[float]]) -> None:
     on_globe = any("lat" in data for _, data in graph.nodes(data=True))
+    # Positions outlast the topology that they were checked against.
+    unfit = {node for node in positions if on_globe and node in graph and not fits_globe(positions[node])}
+    for text in listing("node", unfit, "left in place: 'ecp move' gave no longitude and latitude"):
+        warnings.warn(text, EcpWarning, stacklevel=2)
     for node, position in positions.items():
-        if node in graph:
+        if node in graph and node not in unfit:
             graph.nodes[node].update(zip(("lon", "lat") if on_globe else "xyz", position))
 
 

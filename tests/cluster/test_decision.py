@@ -164,3 +164,14 @@ def test_a_time_limit_that_stands_for_none_is_waited_for():
         assert masters(solver.solve(job(network(), time_limit=1e12))) == "aaaee"
     finally:
         solver.close()
+
+
+@pytest.mark.parametrize("position", [[20, 300], [420, 30], [20, 30, 5]])
+def test_a_position_kept_from_a_flat_topology_does_not_stop_solves_on_the_globe(position):
+    graph = nx.Graph()
+    graph.add_nodes_from((node, {"lon": x, "lat": 0}) for node, x in zip(NODES, (0, 1, 4, 9, 10)))
+    outcome = decide(job(network(graph, positions={"c": position, "b": [9.5, 0]})))
+    assert masters(outcome) == "aeaee"
+    assert outcome["evaluation"]["warnings"] == [
+        "node c left in place: 'ecp move' gave no longitude and latitude"
+    ]
