@@ -10,7 +10,8 @@ import numpy as np
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.placement.spaces import Links, Points, Space, Table, sparse_links
 from ecp_ryu.topology.delays_positions import Positions, among_neighbours, at_centre, given_positions
-from ecp_ryu.topology.delays_values import LARGEST, numbers, some_of
+from ecp_ryu.topology.delays_values import LARGEST, numbers
+from ecp_ryu.topology.reading import some
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -133,7 +134,7 @@ def _measured(matrix: Any, nodes: list, sites: np.ndarray) -> Table:
     # A table of switches against sites is complete without rows for the sites.
     gaps[np.setdiff1d(columns, rows)] = False
     if gaps.any():
-        names = some_of([nodes[row] for row in np.flatnonzero(gaps.any(axis=1))])
+        names = some(nodes[row] for row in np.flatnonzero(gaps.any(axis=1)))
         _warn(
             f"no measurement for {gaps.sum()} of {gaps.size} delays (from {names}): using the reverse "
             "direction, else the shortest relay, else twice the longest delay"

@@ -9,7 +9,8 @@ import numpy as np
 
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.placement.spaces import great_circle_km, sparse_links, unit_vectors
-from ecp_ryu.topology.delays_values import LARGEST, numbers, some_of
+from ecp_ryu.topology.delays_values import LARGEST, numbers
+from ecp_ryu.topology.reading import some
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -96,7 +97,7 @@ def at_centre(positions: Positions, nodes: list) -> Positions:
 def _filled(points: np.ndarray, globe: bool, rows: np.ndarray, nodes: list, where: str) -> Positions:
     if globe:
         points[rows] /= np.maximum(np.linalg.norm(points[rows], axis=1, keepdims=True), 1e-300)
-    names = some_of([nodes[row] for row in rows])
+    names = some(nodes[row] for row in rows)
     message = f"no position for {len(rows)} of {len(nodes)} nodes ({names}): using {where}"
     warnings.warn(message, EcpWarning, stacklevel=2)
     return Positions(points, globe)

@@ -46,10 +46,5 @@ def numbers(
     raise InputError(f"{owner(index)}: {what} must be {wanted}, not {value!r:.40}")
 
 
-def some_of(names: Sequence[Any]) -> str:
-    """The first few names, for a message."""
-    return ", ".join(repr(name) for name in names[:3]) + (", ..." if len(names) > 3 else "")
-
-
 def _is_number(kind: type) -> bool:
     return issubclass(kind, (Real, Decimal)) and kind is not bool
