@@ -7,6 +7,7 @@ they are upper bounds, and close ones.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Callable
 
 import numpy as np
@@ -16,6 +17,8 @@ from ecp_ryu.placement.table import FAR, CostTable
 # From this many sites on, sums by cluster are quicker sparse than as a matrix product.
 _MANY_SITES = 28
 _LEADERS_TRIED = 4
+# OpenBLAS hands larger products to its threads, and waiting for those on a busy machine costs far more.
+_ONE_THREAD = 250_000
 
 
 def move_costs(table: CostTable, batch: np.ndarray, prices: np.ndarray | None = None) -> np.ndarray:
@@ -100,11 +103,19 @@ def leader_costs(table: CostTable, batch: np.ndarray) -> np.ndarray:
     return result
 
 
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    step = max(32, _ONE_THREAD // (left.shape[1] * right.shape[2]))
+    result = left[:, :, :step] @ right[:, :step]
+    for first in range(step, right.shape[1], step):
+        result += left[:, :, first : first + step] @ right[:, first : first + step]
+    return result
+
+
 def _cluster_sums(slot: np.ndarray, weights: np.ndarray, slots: int) -> Callable[[np.ndarray], np.ndarray]:
     """A function that sums (set, row, column) values, weighted, into (set, slot, column)."""
     sets, rows = slot.shape
     if slots < _MANY_SITES:
-        return ((slot[:, None, :] == np.arange(slots)[:, None]) * weights).__matmul__
+        return partial(_product, (slot[:, None, :] == np.arange(slots)[:, None]) * weights)
     from scipy.sparse import csc_matrix
 
     targets = (slot + np.arange(sets)[:, None] * slots).ravel()

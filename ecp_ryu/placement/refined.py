@@ -79,7 +79,7 @@ class Refiner:
         if (_CELLS_PER_SITE * len(sites)) ** 2 > _LARGEST_TABLE:
             return {}
         coarse = fine.coarser(max(_FIRST_CELLS, _CELLS_PER_SITE * len(sites)), thin=True)
-        starts = [sites, *self._annealed(coarse.table(coarse.candidates))]
+        starts = [sites, *self._annealed(coarse.table(coarse.candidates))[:2]]
         found = self._widen(coarse, coarse, fine, starts, "reviewing", effort=0.25)
         return self.polish(fine, [sites, *best_sets(found, 2, margin=0.003)], None, rounds=1)
 

@@ -63,6 +63,8 @@ def follow(refiner: Refiner, previous: Previous) -> Solution | None:
         if not found:
             return None
         better = best_sets(found, 1)[0]
+    elif change < _SMALL_DRIFT and round(drift / _SMALL_DRIFT) % 3 != 1:
+        better = sites  # after the tiniest steps, moves are worth trying only every third time
     else:
         strangers = level.candidates[round(drift * 1e6) % 97 :: max(1, len(level.candidates) // _STRANGERS)]
         table = level.table(sites, level.nearby(sites, _NEIGHBOURS), strangers)
