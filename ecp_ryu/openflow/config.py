@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import difflib
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ecp_ryu.cluster.settings import split_options
-from ecp_ryu.errors import InputError
+from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.options import parse_address
 
 if TYPE_CHECKING:
@@ -55,15 +56,24 @@ def check_sites(sites: Iterable[str], nodes: Mapping[str, Any]) -> None:
             )
 
 
-def from_files(paths: Iterable[str]) -> Config:
+def _section(path: str) -> dict[str, list[str]]:
     from oslo_config.cfg import ConfigParser
 
+    sections: dict[str, dict[str, list[str]]] = {}
+    ConfigParser(path, sections).parse()
+    return next((keys for name, keys in sections.items() if name.lower() == "ecp"), {})
+
+
+def warn_of_unused_section(paths: Iterable[str]) -> None:
+    for path in filter(_section, paths):
+        text = f"{path}: [ecp] is for ryu-manager; 'ecp run' takes these options from its command line only"
+        warnings.warn(text, EcpWarning, stacklevel=2)
+
+
+def from_files(paths: Iterable[str]) -> Config:
     values: dict[str, str] = {}
     for path in paths:
-        sections: dict[str, dict[str, list[str]]] = {}
-        ConfigParser(path, sections).parse()
-        section = next((keys for name, keys in sections.items() if name.lower() == "ecp"), {})
-        for key, given in section.items():
+        for key, given in _section(path).items():
             name = key.lower().replace("-", "_")
             if name not in _KEYS:
                 raise InputError(

@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from ecp_ryu.errors import InputError
+from ecp_ryu.openflow.config import warn_of_unused_section
 from ecp_ryu.openflow.framework import PACKAGE, app_manager, cfg, hub, module
 
 
@@ -32,6 +33,7 @@ def serve(plugin: str, apps: Sequence[str], framework_arguments: Sequence[str], 
         cfg.CONF(args=list(framework_arguments), project=PACKAGE, default_config_files=[])
     except ConfigError as error:
         raise InputError(str(error)) from None
+    warn_of_unused_section(cfg.CONF.config_file)
 
     manager = app_manager.AppManager.get_instance()
     sys.path.append(os.getcwd())

@@ -95,3 +95,11 @@ def test_the_configuration_file(tmp_path):
         path.write_text(text)
         with pytest.raises(InputError, match=complaint):
             from_files([path])
+
+
+@pytest.mark.parametrize(("section", "warned"), [("ecp", True), ("my_app", False)])
+def test_ecp_run_says_that_it_does_not_read_the_ecp_section(tmp_path, section, warned):
+    (tmp_path / "ryu.conf").write_text(f"[{section}]\nstore = elsewhere.db\n")
+    result = ecp("run", "--site", "a", "--config-file", "ryu.conf", "missing.py", cwd=tmp_path)
+    assert "cannot load the app" in result.stderr
+    assert ("ryu.conf: [ecp] is for ryu-manager" in result.stderr) == warned
