@@ -82,7 +82,7 @@ def _draw_comparison(figure: Any, comparison: Mapping[str, Any]) -> None:
             overall.bar(x, mean, 0.26, color=colour)
             if len(values) > 1:
                 overall.plot([x] * len(values), values, ".", color="black", markersize=4)
-            overall.annotate(f"{mean:.1f}", (x, max(values)), (0, 3), textcoords="offset points", ha="center")
+            overall.annotate(f"{mean:.3g}", (x, max(values)), (0, 3), textcoords="offset points", ha="center")
     seeds = f"mean and range of {len(mobile)} seeds" if len(mobile) > 1 else f"seed {mobile[0]['seed']}"
     over_time.set(xlabel="time (s)", ylabel=f"mean {_DELAY}", xlim=(0, times[-1]))
     over_time.set_ylim(0, over_time.get_ylim()[1] * 1.12)
