@@ -43,10 +43,10 @@ class Ecp(App):
             if getattr(self.CONF, "enable_debugger", False):
                 raise InputError("--enable-debugger mixes native and green threads, which is not supported")
             settings = self.given or config.from_files(self.CONF.config_file)
-            setup = settings.setup()
+            site, setup = settings.checked()
             self._listener = Listener(settings.listen)
             record = {"address": self._listener.address(), "host": socket.gethostname(), "pid": os.getpid()}
-            self._runner = Runner(open_store(settings.store), settings.site, setup, record, _spawn)
+            self._runner = Runner(open_store(settings.store), site, setup, record, _spawn)
         except EcpError as error:
             _exit(error)
         self._instance = self._runner.instance

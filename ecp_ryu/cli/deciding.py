@@ -39,8 +39,8 @@ def add_deciding_options(parser: argparse.ArgumentParser, plot: str, export: str
 
 def prepare(args: argparse.Namespace, export_suffixes: Collection[str]) -> tuple[nx.Graph, dict[str, Any]]:
     """The graph and the solver's options. Whatever can be refused before solving is refused here."""
-    from ecp_ryu.planning.names import find_sites
     from ecp_ryu.report.exports import check_exportable
+    from ecp_ryu.topology.sites import find_sites
 
     options = solver_options(args)
     for path in args.export:
@@ -52,7 +52,7 @@ def prepare(args: argparse.Namespace, export_suffixes: Collection[str]) -> tuple
     for path in args.export:
         check_exportable(path, graph)
     if "require" in options:
-        options["require"] = find_sites(graph, options["require"])
+        options["require"] = find_sites(graph.nodes, options["require"])
     return graph, options
 
 

@@ -30,12 +30,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from ecp_ryu.planning import place
     from ecp_ryu.planning.comparison import compare_saved, compare_sites, surviving_sites
-    from ecp_ryu.planning.names import find_sites
     from ecp_ryu.report.exports import PLACEMENT_SUFFIXES
+    from ecp_ryu.topology.sites import find_sites
 
     saved = None if args.compare is None else _read_placement(args.compare)
     graph, options = prepare(args, PLACEMENT_SUFFIXES)
-    own_sites = find_sites(graph, args.price or ())
+    own_sites = find_sites(graph.nodes, args.price or ())
     if saved:
         surviving_sites(graph, saved)
     with solving() as progress:

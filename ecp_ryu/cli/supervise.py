@@ -111,9 +111,12 @@ def _settings(args: argparse.Namespace) -> Settings:
     from ecp_ryu.planning.network import Network
     from ecp_ryu.supervisor.service import Settings
     from ecp_ryu.supervisor.sites import choose_sites
+    from ecp_ryu.topology.sites import find_sites
 
     check_number("--spares", args.spares, whole=True)
     options, graph = cluster_options(args), read(args, args.topology)
+    if "require" in options:
+        options["require"] = find_sites(graph.nodes, options["require"])
     sites = choose_sites(graph, args.site, args.listen, args.protocol)
     for node, data in graph.nodes(data=True):
         data["candidate"] = node in sites

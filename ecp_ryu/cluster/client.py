@@ -19,6 +19,7 @@ from ecp_ryu.cluster.store import StoreError, open_store
 from ecp_ryu.cluster.supervision import SUPERVISOR
 from ecp_ryu.cluster.view import View, kinds
 from ecp_ryu.errors import EcpError, InputError
+from ecp_ryu.topology.sites import find_sites
 
 T = TypeVar("T")
 
@@ -83,13 +84,16 @@ class Cluster:
             "cause": cause,
         }
         split_options(request["options"])
-        self._require_running()
+        roster = self._require_running()
+        if required := split_options(request["options"])[0].require:
+            nodes = {**dict.fromkeys(roster.live, {}), **self.view.get("topology", {}).get("nodes", {})}
+            request["options"]["require"] = find_sites(nodes, map(str, required))
         split_options(options_in_force(self.view, request))
         before = self.view.get("placement", NO_PLACEMENT)["masters"]
         key = f"request/{secrets.token_hex(8)}"
         held = assignment is None and SUPERVISOR in self.alive()
-        self.store.write({key: {**request, "assignment": assignment, "held": held}})
         try:
+            self.store.write({key: {**request, "assignment": assignment, "held": held}})
             self._until(lambda: self._released(key), deadline, "the supervisor is still starting instances")
             answer = self._until(
                 lambda: self.view.get(key, {}).get("answer"), deadline, "the coordinator has not answered"

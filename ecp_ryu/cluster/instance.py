@@ -74,6 +74,7 @@ class Instance:
 
     def connected(self, dpid: str, name: str, channel: SwitchChannel, now: float) -> Switch:
         if former := self.switches.get(dpid):
+            LOG.warning("dpid %s connected again; if this repeats, two switches have that dpid", dpid)
             self.disconnected(former)
             former.channel.hang_up()
         mastership = Mastership(f"switch {name or dpid}", channel, self._new_token, self._changed, now)

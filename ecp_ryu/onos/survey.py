@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ecp_ryu.cluster.network import listing
 from ecp_ryu.onos.rest import Onos
+from ecp_ryu.topology.formats.onos import duration_seconds
 
 ROLES_PER_SURVEY = 50  # read in turn, beyond those that are known to have changed
 LARGEST = 1e15
-
-# How ONOS 1.10 and earlier write a latency.
-_DURATION = re.compile(r"PT(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:\.\d{1,9})?)S)?")
 
 
 class Node(NamedTuple):
@@ -157,11 +153,8 @@ def _position(annotations: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _milliseconds(latency: Any) -> float:
-    duration = _DURATION.fullmatch(str(latency))
-    if duration and any(duration.groups()):
-        return 1000 * math.fsum(
-            float(part or 0) * unit for part, unit in zip(duration.groups(), (3600, 60, 1))
-        )
+    if (seconds := duration_seconds(latency)) is not None:
+        return 1000 * seconds
     return _number(latency, low=0) / 1e6
 
 

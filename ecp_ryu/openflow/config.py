@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ecp_ryu.cluster.settings import split_options
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.options import parse_address
+from ecp_ryu.topology.sites import find_site, find_sites
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -33,27 +33,20 @@ class Config:
     graph: nx.Graph | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    def setup(self) -> dict[str, Any]:
-        """What this instance tells the cluster, checked."""
-        options, _ = split_options(self.options)
-        if not self.site.strip():
+    def checked(self) -> tuple[str, dict[str, Any]]:
+        """The site's node, and what this instance tells the cluster."""
+        split_options(self.options)
+        site, options, setup = self.site, dict(self.options), {}
+        if not site.strip():
             raise InputError("the site's name is empty")
-        setup: dict[str, Any] = {"options/run": dict(self.options)} if self.options else {}
         if self.graph is not None:
             from ecp_ryu.cluster.live_graph import pack_topology
 
             setup["topology"] = pack_topology(self.graph)
-            check_sites((self.site, *map(str, options.require)), setup["topology"]["nodes"])
-        return setup
-
-
-def check_sites(sites: Iterable[str], nodes: Mapping[str, Any]) -> None:
-    for site in sites:
-        if site not in nodes:
-            similar = difflib.get_close_matches(site, list(nodes)[:2000], 3) or list(nodes)[:3]
-            raise InputError(
-                f"unknown site {site!r}: the topology's nodes have ids such as {', '.join(similar)}"
-            )
+            site = find_site(self.graph.nodes, site)
+            if "require" in options:
+                options["require"] = find_sites(self.graph.nodes, options["require"])
+        return site, {**setup, "options/run": options} if options else setup
 
 
 def _section(path: str) -> dict[str, list[str]]:

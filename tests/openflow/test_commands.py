@@ -133,7 +133,7 @@ def test_watch_prints_each_change(lab):
 
 
 def test_limits_hold_live_and_yield_to_failures(lab):
-    status = report("replace", "--capacity", 3, "--require", "s7", "--gamma", 5)
+    status = report("replace", "--capacity", 3, "--require", "S7,s1", "--gamma", 5)
     assert status["controllers"] == SITES and status["problems"] == []
     lab.instances.kill("s7")
     status = lab.wait_converged(quiet=0)

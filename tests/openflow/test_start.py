@@ -22,9 +22,9 @@ class Old(RyuApp):
         ("--topology missing.json", "missing.json"),
         (
             "--topology example:village --site ap99",
-            "unknown site 'ap99': the topology's nodes have ids such as",
+            "site 'ap99' is not a node of the network, which has 'ap",
         ),
-        ("--topology example:village --require x", "unknown site 'x'"),
+        ("--topology example:village --require x", "site 'x' is not a node"),
         ("--gamma nan", "gamma must be"),
         ("--listen 6653", "'6653' is not HOST:PORT"),
         ("--colour red", "unrecognized arguments: --colour"),

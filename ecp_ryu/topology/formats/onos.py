@@ -13,8 +13,16 @@ from ecp_ryu.topology.records import Document, Records
 # DEVICE/PORT-DEVICE/PORT. A device id has a scheme and may hold dashes.
 _LINK_KEY = re.compile(r"(.+?)/(?:\d+|\[[^\]]*\]\(\d+\)|\w+)-(.+?)/(?:\[.*|[^/]+)")
 _OPENFLOW_ID = re.compile(r"of:[0-9a-fA-F]{16}")
-_DURATION = re.compile(r"PT([\d.]+)S")  # a latency as ONOS wrote it up to 1.10
+_DURATION = re.compile(r"PT(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:\.\d{1,9})?)S)?")
 _GEOGRAPHIC, _GRID = ("latitude", "longitude"), ("gridX", "gridY")
+
+
+def duration_seconds(latency: Any) -> float | None:
+    """A latency such as PT0.005S, as ONOS wrote it up to 1.10. None for any other form."""
+    duration = _DURATION.fullmatch(str(latency))
+    if not duration or not any(duration.groups()):
+        return None
+    return sum(float(part or 0) * unit for part, unit in zip(duration.groups(), (3600, 60, 1)))
 
 
 def is_onos(content: dict[str, Any]) -> bool:
@@ -45,8 +53,8 @@ def parse(file: str, content: dict[str, Any], reading: Reading) -> Document:
         nodes.roles.update(x="", y="")
     link_rows = _links(file, content)
     for row in link_rows:
-        if duration := _DURATION.fullmatch(str(row.get("latency"))):
-            row["latency"] = f"{duration[1]} s"
+        if (seconds := duration_seconds(row.get("latency"))) is not None:
+            row["latency"] = seconds * 1e9
     links = Records.from_dicts(file, "link", link_rows, roles={"delay": "latency"}, units={"delay": "ns"})
     # A configuration need not mention a device that has nothing to configure.
     return Document("ONOS", nodes if rows else None, links, unknown_ends="add")
