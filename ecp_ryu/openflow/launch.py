@@ -8,6 +8,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from ecp_ryu.errors import InputError
@@ -36,6 +37,7 @@ def serve(plugin: str, apps: Sequence[str], framework_arguments: Sequence[str], 
     warn_of_unused_section(cfg.CONF.config_file)
 
     manager = app_manager.AppManager.get_instance()
+    manager.load_app = cache(manager.load_app)  # or Ryu would run a file again after our check
     sys.path.append(os.getcwd())
     for name in apps:
         _check_app(manager, name)

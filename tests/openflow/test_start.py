@@ -48,6 +48,13 @@ def test_bad_input(tmp_path, arguments, complaint):
     assert result.returncode == 2 and complaint in result.stderr and result.stderr.count("\n") == 1
 
 
+def test_an_app_file_is_run_once(tmp_path):
+    app = "import os\nfrom ryu.base.app_manager import RyuApp\nprint('loaded', flush=True)\n"
+    (tmp_path / "app.py").write_text(app + "class Quit(RyuApp):\n    def __init__(self): os._exit(0)\n")
+    result = ecp("run", "--site", "a", "--listen", f"127.0.0.1:{free_port()}", tmp_path / "app.py")
+    assert (result.returncode, result.stdout) == (0, "loaded\n")
+
+
 def test_ryu_does_not_share_a_port():
     with socket.create_server(("127.0.0.1", 0), reuse_port=True) as taken:
         result = ecp(
