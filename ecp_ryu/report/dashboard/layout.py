@@ -15,6 +15,7 @@ from scipy.linalg import orthogonal_procrustes
 
 from ecp_ryu.cluster.live_graph import live_graph
 from ecp_ryu.errors import InputError
+from ecp_ryu.placement.spaces import EARTH_RADIUS_KM
 from ecp_ryu.planning import price
 from ecp_ryu.planning.figures import Figures, already_warned
 from ecp_ryu.report.map_layout import Layout, lay_out
@@ -23,7 +24,7 @@ from ecp_ryu.topology.delays_positions import given_positions
 SCHEMATIC_WAIT_SECONDS = 0.2  # a slower one is shown when it is ready
 MOST_ABSENT_NODES = 5000
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
-_KM_A_DEGREE = math.radians(6371.0088)
+_KM_A_DEGREE = math.radians(EARTH_RADIUS_KM)
 
 
 class Drawing(NamedTuple):
