@@ -124,7 +124,8 @@ class Coordinator:
         dpids = self._misplaced if self._at_rest(now) else orphans
         # Switches that connect together share one generation.
         if dpids and (self._age(now) >= QUIET_SECONDS / 2 or any(dpid in masters for dpid in dpids)):
-            return self._publish(stand_in(self._view, roster, dpids), None)
+            cost = self._view.get("evaluation", {}).get("cost", {}).get("total")
+            return self._publish(stand_in(self._view, roster, dpids), cost)
         if masters and roster.generation_floor() > placement["generation"]:
             return self._publish(
                 {**placement, "cause": "a switch holds a later generation", "provisional": True}, None

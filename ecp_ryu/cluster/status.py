@@ -111,6 +111,8 @@ def _problems(view: View, roster: Roster, nodes: Mapping[str, str]) -> Iterator[
 
 def _doubts(view: View, roster: Roster, nodes: Mapping[str, str]) -> Iterator[str]:
     switches = {nodes[dpid] for dpid in roster.names}
+    if len(roster.serving) == 1 < len(view.group("instance")):
+        yield f"only {min(roster.serving)} is in service, so no switch has a backup"
     described = view.get("topology", {}).get("nodes")
     if described:
         yield from listing("switch", switches - described.keys(), "not in the topology file")

@@ -92,7 +92,9 @@ class Instances:
 
     def _require(self, site: str) -> None:
         if site not in self.processes:
-            raise InputError(f"the lab has started no instance at {site!r}")
+            raise InputError(
+                f"the lab has started no instance at {site!r} (one of a supervisor's can be drained)"
+            )
 
     def _log(self, site: str) -> Path:
         return self._sandbox.directory / f"instance-{self.ports[site]}.log"

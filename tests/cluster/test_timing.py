@@ -239,6 +239,13 @@ def test_the_last_instance_keeps_its_switches_though_drained(world):
     assert set(world.status()["masters"].values()) == {"c"}
 
 
+def test_the_loss_of_the_last_backup_is_a_warning(world):
+    for site, warned in (("a", False), ("b", True)):
+        world.processes[site].kill()
+        world.run_until(world.settled)
+        assert ("only c is in service, so no switch has a backup" in world.status()["warnings"]) == warned
+
+
 def test_many_new_switches_are_shared_out_before_any_solve():
     world = World(0, switches=150, delays=[0.001])
     world.solver_works = False
