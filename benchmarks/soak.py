@@ -2,7 +2,7 @@
 
 sudo .venv/bin/python -m benchmarks.soak [--minutes 20] [--framework os-ken]
 
-One instance is never killed, so that a leak has time to show. It soon is the coordinator.
+One instance is never killed, so that a leak has time to show. In time it becomes the coordinator.
 """
 
 import argparse
