@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Union
 
 from ecp_ryu.cluster.client import Cluster
+from ecp_ryu.cluster.decision import BACKUPS
 from ecp_ryu.cluster.settings import split_options
 from ecp_ryu.errors import EcpError, InputError
 from ecp_ryu.lab.delay_line import Remote
@@ -160,6 +161,12 @@ class Deployment:
             return f"the cluster is wrong about whether the instance at {min(wrong)!r} is alive"
         if not status["converged"] or sum(map(bool, status["masters"].values())) < len(self.terrain.nodes):
             return "some switches have not confirmed their master"
+        serving = sum(
+            each["site"] in self.instances.running and not each["drained"] for each in status["instances"]
+        )
+        fewest = min(len(status["backups"].get(name, ())) for name in status["masters"])
+        if fewest < min(BACKUPS, serving - 1) and not status["problems"]:
+            return "the last solve did not know of every instance's connections"
         return None
 
     def _obstacle_at_switches(self, status: Mapping[str, Any]) -> str | None:

@@ -9,7 +9,6 @@ from typing import Any
 
 import networkx as nx
 
-from ecp_ryu.cluster.decision import BACKUPS
 from ecp_ryu.errors import InputError
 from ecp_ryu.lab.deployment import Deployment
 from ecp_ryu.lab.instances import ECP, check_process
@@ -149,12 +148,6 @@ class Lab(Deployment):
         known = {pair(*(node_called[name] for name in link)) for link in status["links"]}
         if differing := known.symmetric_difference(self.terrain.working_links()):
             return f"the cluster is wrong about the link {' - '.join(min(differing))}"
-        serving = sum(
-            each["site"] in self.instances.running and not each["drained"] for each in status["instances"]
-        )
-        fewest = min(len(status["backups"].get(name, ())) for name in status["masters"])
-        if fewest < min(BACKUPS, serving - 1) and not status["problems"]:
-            return "the last solve did not know of every instance's connections"
         return None
 
     def _obstacle_at_switches(self, status: Mapping[str, Any]) -> str | None:
