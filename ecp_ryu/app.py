@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import signal
 import socket
@@ -25,8 +24,8 @@ from ecp_ryu.openflow.events import EventPlacement, EventSwitchRecords
 from ecp_ryu.openflow.listener import Listener
 
 __all__ = ["Ecp", "EventPlacement"]
+from ecp_ryu.logs import LOG
 
-LOG = logging.getLogger("ecp")
 CLOSE_SECONDS = 2.0  # for the users' apps to stop
 _REQUIRED_APP = [f"{PACKAGE}.controller.ofp_handler"]
 
@@ -104,7 +103,7 @@ class Ecp(App):
                 return
             self._told_placement, placement = view.revision("placement"), describe_placement(view)
         sites = ", ".join(placement["controllers"])
-        LOG.info("%s", printable(f"placement {placement['generation']} on {sites}: {placement['cause']}"))
+        LOG.info("placement %d on %s: %s", placement["generation"], sites, placement["cause"])
         self.send_event_to_observers(EventPlacement(self._instance.member.site, placement))
 
     def _tell_topology(self) -> None:

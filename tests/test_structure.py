@@ -26,6 +26,7 @@ ROOMS = [
     "topology",
     "placement",
     "options",
+    "logs",
     "errors",
 ]
 ALLOWED_ONLY_IN = {"mininet": {"lab"}, "matplotlib": {"report", "lab"}, "ryu": set(), "os_ken": set()}

@@ -19,7 +19,7 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add("--max-controllers", type=int, metavar="K", help="use at most K controllers")
     add("--capacity", type=float, metavar="WEIGHT", help="most node weight that one controller takes")
     add("--require", action="append", metavar="SITE", help="a site that must be used (repeatable)")
-    add("--method", choices=METHODS, help="refined (default), the paper's algorithm, or a proven optimum")
+    add("--method", choices=METHODS, help="refined (default); paper: as published; exact: with a proof")
     add("--seed", type=int, metavar="N", help="seed of the search (default 0)")
     add("--time-limit", type=float, metavar="SECONDS", help="limit for --method exact (default 60)")
 
@@ -68,6 +68,14 @@ def add_store_option(parser: argparse.ArgumentParser) -> None:
         "--store",
         help="a SQLite file or etcd://HOST:PORT[,HOST:PORT...]/NAME "
         "(default: $ECP_STORE, or a file in the user's state directory)",
+    )
+
+
+def add_framework_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--framework",
+        choices=("ryu", "os-ken"),
+        help="what instances run on (default: Ryu if it is installed)",
     )
 
 

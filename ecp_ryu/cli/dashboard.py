@@ -6,13 +6,13 @@ It reads only the store, so it may run on any host, and before the cluster has s
 from __future__ import annotations
 
 import argparse
-import logging
 import signal
 import warnings
 from contextlib import suppress
 
 from ecp_ryu.cli.common import add_store_option
 from ecp_ryu.errors import EcpError, EcpWarning, import_extra
+from ecp_ryu.logs import log_to_stderr
 from ecp_ryu.options import parse_address
 
 EXAMPLE = """\
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     from ecp_ryu.report.dashboard.server import Dashboard
     from ecp_ryu.report.dashboard.watcher import Watcher
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    log_to_stderr()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     watcher = Watcher(args.store)
     with suppress(KeyboardInterrupt), Dashboard(host, port, watcher) as server:

@@ -7,7 +7,6 @@ While this runs, 'ecp status', 'replace', 'drain', 'move', 'history' and 'dashbo
 from __future__ import annotations
 
 import argparse
-import logging
 import math
 import signal
 import sys
@@ -26,6 +25,7 @@ from ecp_ryu.cli.common import (
 )
 from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read
 from ecp_ryu.errors import EcpError, InputError, printable
+from ecp_ryu.logs import LOG, TIMED, log_to_stderr
 from ecp_ryu.options import check_number
 from ecp_ryu.report.text import number, table
 
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
             if "matrix" not in (file or {}):
                 raise InputError("ONOS measures no delays: --metric measured needs a matrix as --topology")
             options["metric"] = "auto"  # which takes the file's matrix; a cluster's "measured" is live
-        _log_to_stderr(watch)
+        log_to_stderr(TIMED if watch else "ecp: %(message)s")
         survey = _first_survey(onos, args.interval if watch else None)
         layout = Layout(sites, file, survey)
         if "require" in options:
@@ -141,21 +141,6 @@ def _site(text: str) -> tuple[str, str]:
     return node, device
 
 
-class _Printable(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record))
-
-
-def _log_to_stderr(watch: bool) -> None:
-    handler = logging.StreamHandler()
-    handler.setFormatter(
-        _Printable("%(asctime)s %(levelname)s %(name)s: %(message)s" if watch else "ecp: %(message)s")
-    )
-    log = logging.getLogger("ecp")
-    log.handlers = [handler]
-    log.setLevel(logging.INFO)
-
-
 def _first_survey(onos: Onos, interval: float | None) -> Survey:
     """With an interval, waits for ONOS to come up."""
     from ecp_ryu.onos.rest import Away, back_off
@@ -169,7 +154,7 @@ def _first_survey(onos: Onos, interval: float | None) -> Survey:
             if interval is None:
                 raise
             failures += 1
-            logging.getLogger("ecp").warning("%s; trying again in %g s", error, back_off(interval, failures))
+            LOG.warning("%s; trying again in %g s", error, back_off(interval, failures))
             time.sleep(back_off(interval, failures))
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import argparse
 
-from ecp_ryu.cli.common import add_cluster_options, add_store_option, cluster_options
+from ecp_ryu.cli.common import add_cluster_options, add_framework_option, add_store_option, cluster_options
 from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read
 from ecp_ryu.options import parse_address
 
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--site", required=True, metavar="NODE", help="the node at which this instance sits")
     add("--listen", default="127.0.0.1:6653", metavar="HOST:PORT", help="for switches (default %(default)s)")
     add("--topology", metavar="FILE", help=f"positions, weights and delays: {TOPOLOGY_HELP}")
-    add("--framework", choices=("ryu", "os-ken"), help="default: Ryu if it is installed")
+    add_framework_option(parser)
     add("--verbose", action="store_true", help="show debug output")
     add_store_option(parser)
     add_cluster_options(parser)

@@ -9,17 +9,23 @@ from __future__ import annotations
 
 import argparse
 import json
-import logging
 import signal
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ecp_ryu.cli.common import add_cluster_options, add_store_option, cluster_options, seconds
+from ecp_ryu.cli.common import (
+    add_cluster_options,
+    add_framework_option,
+    add_store_option,
+    cluster_options,
+    seconds,
+)
 from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read
 from ecp_ryu.cluster.settings import split_options
 from ecp_ryu.cluster.store import state_directory
 from ecp_ryu.errors import EcpWarning, InputError
+from ecp_ryu.logs import log_to_stderr
 from ecp_ryu.options import check_number
 
 if TYPE_CHECKING:
@@ -40,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--topology", required=True, metavar="FILE", help=f"the network and its candidates: {TOPOLOGY_HELP}")
     add("--spares", type=int, default=1, metavar="N", help="idle instances kept for failover (default 1)")
     add("--stop-on-exit", action="store_true", help="stop the instances too, on Ctrl-C or SIGTERM")
+    add_framework_option(parser)
     add_store_option(parser)
 
     add = parser.add_argument_group("addresses").add_argument
@@ -67,7 +74,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--start-timeout", type=seconds, default=30, metavar="SECONDS", help="then the next best (default 30)"
     )
     add("--log-dir", metavar="DIR", help="for the commands' output (default: in the user's state directory)")
-    add("--framework", choices=("ryu", "os-ken"), help="of local instances")
 
     add = parser.add_argument_group("telling the switches").add_argument
     add(
@@ -99,7 +105,7 @@ def run(args: argparse.Namespace) -> None:
         note = "without --ovsdb, each switch must already have the address of every site"
         warnings.warn(note, EcpWarning, stacklevel=1)
     warnings.simplefilter("ignore", EcpWarning)  # 'ecp status' has those of the solver
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    log_to_stderr()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: setattr(service, "stop_requested", True))
     service.run(args.stop_on_exit)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,8 +11,7 @@ from ecp_ryu.cluster.network import OUT_OF_SERVICE, differences, snapshot
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import kept_options, open_requests, options_in_force
 from ecp_ryu.cluster.view import KEYS_PER_WRITE, View, Write, kinds
-
-LOG = logging.getLogger("ecp")
+from ecp_ryu.logs import LOG
 
 QUIET_SECONDS = 0.5  # a burst of changes has ended
 BURST_SECONDS = 2.0  # solve anyway, as when nodes never stop moving

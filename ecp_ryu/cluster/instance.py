@@ -5,7 +5,6 @@ Nothing here blocks or reads a clock. The caller makes one call at a time.
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -19,8 +18,7 @@ from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import needs_round_trips
 from ecp_ryu.cluster.store.base import Changes
 from ecp_ryu.cluster.view import Write, kinds
-
-LOG = logging.getLogger("ecp")
+from ecp_ryu.logs import LOG
 
 ECHOES_PER_AUDIT = 4
 ROUND_TRIP_REPORT_SECONDS = 1.0

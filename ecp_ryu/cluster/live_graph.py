@@ -13,9 +13,9 @@ import numpy as np
 from ecp_ryu.cluster.network import fits_globe, listing
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.options import check_number
-from ecp_ryu.topology.delays import KM_PER_MS
-from ecp_ryu.topology.delays_positions import among_neighbours, given_positions
+from ecp_ryu.topology.geometry import among_neighbours, given_positions
 from ecp_ryu.topology.matrix import DelayMatrix
+from ecp_ryu.topology.units import KM_PER_MS
 
 _NODE_KEYS = ("x", "y", "z", "lat", "lon", "weight", "dpid", "name")
 _RADIO_KEYS = ("hop_delay", "delay_per_metre")

@@ -16,12 +16,11 @@ under a later generation meanwhile. The steps follow ElastiCon (Dixit et al., AN
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from enum import Enum, IntEnum
 from typing import Any, NamedTuple, Protocol
 
-LOG = logging.getLogger("ecp")
+from ecp_ryu.logs import LOG
 
 REPLY_SECONDS = 5.0
 RETRY_SECONDS = 0.2  # so that a fight with a foreign controller does not spin

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,8 +9,7 @@ from ecp_ryu.cluster.coordinator import Coordinator
 from ecp_ryu.cluster.liveness import BEAT_SECONDS, BEATS_TO_SUSPECT, Liveness
 from ecp_ryu.cluster.store.base import Changes
 from ecp_ryu.cluster.view import KEYS_PER_WRITE, View, Write
-
-LOG = logging.getLogger("ecp")
+from ecp_ryu.logs import LOG
 
 REPORT_KINDS = ("switches", "roles", "round_trips")
 

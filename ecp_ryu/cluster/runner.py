@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ipaddress
-import logging
 import secrets
 import socket
 import threading
@@ -21,8 +20,7 @@ from ecp_ryu.cluster.store import Store, StoreError
 from ecp_ryu.cluster.supervision import SUPERVISOR
 from ecp_ryu.cluster.view import View
 from ecp_ryu.errors import InputError
-
-LOG = logging.getLogger("ecp")
+from ecp_ryu.logs import LOG
 
 POLL_SECONDS = 0.02
 PAUSE_SECONDS_PER_SWITCH = 4e-5

@@ -7,9 +7,23 @@ from typing import Any
 
 from ecp_ryu.cluster.view import View
 from ecp_ryu.errors import InputError
-from ecp_ryu.options import SolverOptions, check_number
+from ecp_ryu.options import OPTION_NAMES, SolverOptions, check_number
 
 DEFAULT_MARGIN = 0.05
+CLUSTER_OPTIONS = (*OPTION_NAMES, "margin")
+
+
+def parse_option(name: str, text: str) -> Any:
+    """The value of one of `CLUSTER_OPTIONS`, from a configuration file, a scenario or the prompt."""
+    if name == "require":
+        return [site.strip() for site in text.split(",")]
+    if name in ("scheme", "metric", "method"):
+        return text.lower()
+    whole = name in ("controllers", "max_controllers", "seed")
+    try:
+        return int(text) if whole else float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a {'whole ' * whole}number, not {text[:60]!r}") from None
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[SolverOptions, float]:

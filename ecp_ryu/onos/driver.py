@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ecp_ryu.logs import LOG
 from ecp_ryu.onos.layout import Layout
 from ecp_ryu.onos.rest import Denied, Onos, OnosError, back_off
 from ecp_ryu.onos.survey import Survey, Surveyor
 from ecp_ryu.onos.transfers import Landed, Transfers
-
-LOG = logging.getLogger("ecp")
 
 FOLLOW_SECONDS = 0.25  # between looks at the devices that are being transferred
 

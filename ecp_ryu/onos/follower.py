@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 import threading
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ecp_ryu.logs import LOG
 from ecp_ryu.onos.driver import Driver
 from ecp_ryu.onos.records import live_sites, mirror
 from ecp_ryu.onos.survey import Survey
 from ecp_ryu.onos.transfers import CONTESTED
-
-LOG = logging.getLogger("ecp")
 
 DEVICES_NAMED = 20
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 import base64
 import http.client
 import json
-import logging
 import os
 import re
 import ssl
@@ -17,9 +16,8 @@ from typing import Any
 from urllib.parse import quote
 
 from ecp_ryu.errors import EcpError, InputError
+from ecp_ryu.logs import LOG
 from ecp_ryu.onos.endpoint import Endpoint, Reply
-
-LOG = logging.getLogger("ecp")
 
 LONGEST_PAUSE = 30.0
 

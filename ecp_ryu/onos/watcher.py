@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import secrets
 import socket
@@ -20,11 +19,10 @@ from ecp_ryu.cluster.solver_process import SolverProcess
 from ecp_ryu.cluster.store import Store, StoreError
 from ecp_ryu.cluster.view import KEYS_PER_WRITE, View, kinds
 from ecp_ryu.errors import InputError
+from ecp_ryu.logs import LOG
 from ecp_ryu.onos.driver import Driver
 from ecp_ryu.onos.follower import Follower, Orders
 from ecp_ryu.onos.records import KINDS
-
-LOG = logging.getLogger("ecp")
 
 POLL_SECONDS = 0.02
 OWNER = "onos"  # the key that says which process has the store

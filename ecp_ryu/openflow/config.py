@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ecp_ryu.cluster.settings import split_options
+from ecp_ryu.cluster.settings import CLUSTER_OPTIONS, parse_option, split_options
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.options import parse_address
 from ecp_ryu.topology.sites import find_site, find_sites
@@ -15,14 +15,8 @@ from ecp_ryu.topology.sites import find_site, find_sites
 if TYPE_CHECKING:
     import networkx as nx
 
-_OPTION_TYPES: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("scheme", "metric", "method"), str),
-    **dict.fromkeys(("gamma", "capacity", "time_limit", "margin"), float),
-    **dict.fromkeys(("controllers", "max_controllers", "seed"), int),
-    "require": lambda text: [site.strip() for site in text.split(",")],
-}
 _READING_KEYS = ("links", "delay_unit", "delay_kind", "length_unit", "decimal", "encoding")
-_KEYS = ("site", "listen", "store", "topology", *_READING_KEYS, *_OPTION_TYPES)
+_KEYS = ("site", "listen", "store", "topology", *_READING_KEYS, *CLUSTER_OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -76,13 +70,10 @@ def from_files(paths: Iterable[str]) -> Config:
     if "site" not in values:
         raise InputError("no site is given: put 'site = NODE' under [ecp] in the --config-file")
 
-    options = {}
-    for name in values.keys() & _OPTION_TYPES:
-        try:
-            options[name] = _OPTION_TYPES[name](values[name])
-        except ValueError:
-            kind = "a whole number" if _OPTION_TYPES[name] is int else "a number"
-            raise InputError(f"{name} in [ecp] must be {kind}, not {values[name]!r}") from None
+    try:
+        options = {name: parse_option(name, values[name]) for name in CLUSTER_OPTIONS if name in values}
+    except InputError as error:
+        raise InputError(f"in [ecp], {error}") from None
     graph = None
     if "topology" in values:
         from ecp_ryu.topology import read_topology

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import socket
 import time
 from collections.abc import Callable
@@ -15,11 +14,10 @@ from ecp_ryu.cluster.mastership import Role
 from ecp_ryu.cluster.neighbours import Port
 from ecp_ryu.cluster.network import dpid_text
 from ecp_ryu.cluster.runner import Runner
+from ecp_ryu.logs import LOG
 from ecp_ryu.openflow import messages
 from ecp_ryu.openflow.framework import handler, hub, ofp_event, ofproto
 from ecp_ryu.openflow.gate import Deliver, Gate
-
-LOG = logging.getLogger("ecp")
 
 SEND_BACKLOG = 256  # messages; beyond it, an app that sends waits
 

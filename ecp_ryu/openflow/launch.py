@@ -12,6 +12,7 @@ from functools import cache
 from typing import Any
 
 from ecp_ryu.errors import InputError
+from ecp_ryu.logs import TIMED
 from ecp_ryu.openflow.config import warn_of_unused_section
 from ecp_ryu.openflow.framework import PACKAGE, app_manager, cfg, hub, module
 
@@ -21,7 +22,7 @@ def serve(plugin: str, apps: Sequence[str], framework_arguments: Sequence[str], 
     from oslo_config.cfg import Error as ConfigError
 
     level = logging.DEBUG if verbose else logging.INFO
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.basicConfig(level=level, format=TIMED)
     if not verbose:
         logging.getLogger(app_manager.__name__).setLevel(logging.WARNING)
     # These register options, which must happen before the arguments are parsed.

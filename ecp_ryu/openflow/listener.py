@@ -7,7 +7,6 @@ its first connection.
 from __future__ import annotations
 
 import errno
-import logging
 import resource
 import socket
 import ssl
@@ -17,9 +16,8 @@ from contextlib import suppress
 from typing import Any
 
 from ecp_ryu.errors import InputError
+from ecp_ryu.logs import LOG
 from ecp_ryu.openflow.framework import cfg, controller, hub
-
-LOG = logging.getLogger("ecp")
 
 STANDARD_PORTS = (6653, 6633)
 TLS_HANDSHAKE_SECONDS = 10

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ecp_ryu.report.text import number, printable, table
+from ecp_ryu.errors import printable
+from ecp_ryu.report.text import number, table
 
 MOVES_SHOWN = 20
 

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 from typing import NamedTuple
 
-from ecp_ryu.errors import printable
-
-LOG = logging.getLogger("ecp")
+from ecp_ryu.logs import LOG
 
 FIRST_SECONDS = 10.0
 LONGEST_SECONDS = 600.0
@@ -29,7 +26,7 @@ class Backoff:
         again = last and now < last.until + 2 * LONGEST_SECONDS
         pause = min(2 * last.pause, LONGEST_SECONDS) if last and again else FIRST_SECONDS
         self._failures[site] = _Failure(reason, pause, now + pause)
-        LOG.warning("%s", printable(f"{site}: {reason}; leaving it alone for {pause:g} s"))
+        LOG.warning("%s: %s; leaving it alone for %g s", site, reason, pause)
 
     def reasons(self, now: float) -> dict[str, str]:
         return {site: failure.reason for site, failure in self._failures.items() if now < failure.until}

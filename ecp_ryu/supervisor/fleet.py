@@ -8,7 +8,6 @@ The mark is a drain, so the coordinator gives the instance no switch meanwhile.
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
@@ -18,10 +17,8 @@ from ecp_ryu.cluster.member import REPORT_KINDS
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.supervision import STARTING, STOPPING, marked
 from ecp_ryu.cluster.view import View
-from ecp_ryu.errors import printable
+from ecp_ryu.logs import LOG
 from ecp_ryu.supervisor.backoff import Backoff
-
-LOG = logging.getLogger("ecp")
 
 COMPANY_SECONDS = 5.0  # a ready instance waits so long for the others, so that one placement uses them all
 NOTICE_SECONDS = 0.5  # for a placement that was on its way before the coordinator saw the mark
@@ -69,7 +66,7 @@ class Fleet:
 
     def start(self, site: str, now: float) -> None:
         if len(self.starting) < MOST_STARTS and self._mark(site, STARTING):
-            _say("starting", site)
+            LOG.info("starting %s", site)
             self.starting[site] = now
             self._hands.start(site)
 
@@ -105,7 +102,7 @@ class Fleet:
         values = {**{key: None for key in keys if self._view.get(key) == STARTING}, **arrival(ready)}
         if self._hands.write(values, *values):
             for site in ready:
-                _say("in service:", site)
+                LOG.info("in service: %s", site)
                 del self.starting[site], self._ready_at[site]
 
     def _mark(self, site: str, mark: str | None) -> bool:
@@ -157,7 +154,7 @@ class Fleet:
             if now - stop.since < NOTICE_SECONDS:
                 return
             if not self._in_use(site, roster):
-                _say("stopping", site)
+                LOG.info("stopping %s", site)
                 self.stopping[site] = _Stop(now, self._hands.stop(site))
             elif (not alive or now - stop.since > LEAVE_SECONDS) and self._mark(site, None):
                 del self.stopping[site]
@@ -166,7 +163,7 @@ class Fleet:
         elif not alive and (site not in view.get("coordinator", {}).get("members", ()) or not roster.live):
             if self._clear(site):
                 if trouble := stop.command.result():
-                    LOG.warning("%s", printable(f"{site}: {trouble}"))
+                    LOG.warning("%s: %s", site, trouble)
                 del self.stopping[site]
         elif now - stop.since > LEAVE_SECONDS and self._mark(site, None):
             self._backoff.fail(site, stop.command.result() or "its instance did not stop", now)
@@ -189,7 +186,3 @@ class Fleet:
         if own := view.get(f"roles/{site}", {}).get("handovers"):
             values["handovers"] = [a + b for a, b in zip(own, view.get("handovers", (0, 0.0)))]
         return self._hands.write(values, *values)
-
-
-def _say(what: str, site: str) -> None:
-    LOG.info("%s %s", what, printable(site))

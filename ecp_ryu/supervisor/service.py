@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import os
 import secrets
@@ -20,7 +19,8 @@ from ecp_ryu.cluster.roster import Roster
 from ecp_ryu.cluster.solver_process import SolverProcess
 from ecp_ryu.cluster.store import StoreError, open_store
 from ecp_ryu.cluster.supervision import STARTING, STOPPING, marked
-from ecp_ryu.errors import InputError, printable
+from ecp_ryu.errors import InputError
+from ecp_ryu.logs import LOG
 from ecp_ryu.supervisor.backoff import Backoff
 from ecp_ryu.supervisor.launcher import Launcher
 from ecp_ryu.supervisor.lease import Lease
@@ -29,7 +29,6 @@ from ecp_ryu.supervisor.plan import Plan, make_plan
 from ecp_ryu.supervisor.policy import Supervisor
 from ecp_ryu.supervisor.sites import Site
 
-LOG = logging.getLogger("ecp")
 T = TypeVar("T")
 
 STEP_SECONDS = 0.1
@@ -123,7 +122,7 @@ class Service:
         if self._supervisor is None:
             self._enter(f"supervising {len(settings.sites)} sites")
             if roster.live:
-                LOG.info("adopting %s", printable(", ".join(roster.live)))
+                LOG.info("adopting %s", ", ".join(roster.live))
             self._supervisor = Supervisor(
                 settings.sites, settings.spares, settings.start_timeout, view, self, self._backoff, now
             )
@@ -137,7 +136,7 @@ class Service:
     def _enter(self, state: str) -> None:
         if state != self._state:
             self._state = state
-            LOG.info("%s", printable(state))
+            LOG.info("%s", state)
 
     def _set_up(self, roster: Roster) -> bool:
         """Give the cluster the topology and the options. False until the view has them."""
@@ -173,15 +172,15 @@ class Service:
         if record != stored and self.write({"supervisor": record}):
             for text in record["warnings"]:
                 if text not in stored["warnings"] and "set aside" not in text:
-                    LOG.warning("%s", printable(text))
+                    LOG.warning("%s", text)
 
     def _stop_all(self) -> None:
         under_way = [*marked(self._view, STARTING), *marked(self._view, STOPPING)]
         sites = {*self._view.group("instance"), *under_way} & self._settings.sites.keys()
-        LOG.info("stopping %s", printable(", ".join(sorted(sites)) or "nothing"))
+        LOG.info("stopping %s", ", ".join(sorted(sites)) or "nothing")
         for site, stop in {site: self.stop(site) for site in sites}.items():
             if trouble := stop.result():
-                LOG.warning("%s", printable(f"{site}: {trouble}"))
+                LOG.warning("%s: %s", site, trouble)
         for site in under_way:
             self.write({f"drain/{site}": None}, f"drain/{site}")
 

@@ -96,7 +96,7 @@ def test_the_configuration_file(tmp_path):
     assert (config.site, config.options) == ("ap1", {"max_controllers": 3, "require": ["ap1", "ap2"]})
     for text, complaint in {
         "[ecp]\nsite = a\ngama = 1": "unknown option 'gama'",
-        "[ecp]\nsite = a\ngamma = much": "gamma in .ecp. must be a number",
+        "[ecp]\nsite = a\ngamma = much": "in .ecp., gamma must be a number",
         "[DEFAULT]\nsite = a": "no site is given",
     }.items():
         path.write_text(text)

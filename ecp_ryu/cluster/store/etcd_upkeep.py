@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import logging
 import time
 from contextlib import closing, suppress
 
@@ -11,8 +10,7 @@ from ecp_ryu.cluster.store import etcd_layout as kv
 from ecp_ryu.cluster.store.base import StoreError
 from ecp_ryu.cluster.store.etcd_gateway import Compacted, Gateway, Json, spawn
 from ecp_ryu.cluster.store.etcd_settings import DEFAULT_HISTORY, Settings
-
-LOG = logging.getLogger(__name__)
+from ecp_ryu.logs import LOG
 
 
 class Upkeep:

@@ -19,7 +19,7 @@ from ecp_ryu.placement.spaces import EARTH_RADIUS_KM
 from ecp_ryu.planning import price
 from ecp_ryu.planning.figures import Figures, already_warned
 from ecp_ryu.report.map_layout import Layout, lay_out
-from ecp_ryu.topology.delays_positions import given_positions
+from ecp_ryu.topology.geometry import given_positions
 
 SCHEMATIC_WAIT_SECONDS = 0.2  # a slower one is shown when it is ready
 MOST_ABSENT_NODES = 5000

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gzip
 import json
-import logging
 import secrets
 import threading
 import time
@@ -13,12 +12,11 @@ from typing import Any, NamedTuple
 from ecp_ryu.cluster.client import Cluster
 from ecp_ryu.cluster.status import describe_cluster
 from ecp_ryu.cluster.store import StoreError
-from ecp_ryu.errors import EcpError, printable
+from ecp_ryu.errors import EcpError
+from ecp_ryu.logs import LOG
 from ecp_ryu.report.dashboard.layout import LiveLayout
 from ecp_ryu.report.dashboard.scene import scene
 from ecp_ryu.report.dashboard.timeline import Timeline
-
-LOG = logging.getLogger("ecp")
 
 POLL_SECONDS = 0.05
 RETRY_SECONDS = 0.25
@@ -98,7 +96,7 @@ class Watcher:
 
     def _store_failed(self, error: EcpError) -> None:
         if self._trouble is None:
-            LOG.warning("%s; trying again", printable(error))
+            LOG.warning("%s; trying again", error)
         if self._trouble != str(error):
             self._trouble, self._shown = str(error), None
             self._publish(None, "down", self._trouble)
