@@ -18,13 +18,13 @@ from ecp_ryu.cluster.runner import TICK_SECONDS, Runner
 from ecp_ryu.cluster.status import describe_placement
 from ecp_ryu.cluster.store import open_store
 from ecp_ryu.errors import EcpError, InputError, printable
+from ecp_ryu.logs import LOG
 from ecp_ryu.openflow import config, gate
 from ecp_ryu.openflow.connection import Connection
 from ecp_ryu.openflow.events import EventPlacement, EventSwitchRecords
 from ecp_ryu.openflow.listener import Listener
 
 __all__ = ["Ecp", "EventPlacement"]
-from ecp_ryu.logs import LOG
 
 CLOSE_SECONDS = 2.0  # for the users' apps to stop
 _REQUIRED_APP = [f"{PACKAGE}.controller.ofp_handler"]

@@ -75,7 +75,7 @@ def add_framework_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--framework",
         choices=("ryu", "os-ken"),
-        help="what instances run on (default: Ryu if it is installed)",
+        help="of the instances (default: Ryu if installed)",
     )
 
 
