@@ -12,14 +12,32 @@ from typing import TYPE_CHECKING, Any
 from ecp_ryu.errors import EcpError, EcpWarning, InputError
 
 if TYPE_CHECKING:
-    from ecp_ryu.planning import Placement, place, price
+    from ecp_ryu.cluster.client import Cluster
+    from ecp_ryu.planning import Infeasible, Placement, place, price
     from ecp_ryu.topology import read_topology
+    from ecp_ryu.topology.matrix import DelayMatrix
 
 __version__ = "0.1.0"
-__all__ = ["EcpError", "EcpWarning", "InputError", "Placement", "place", "price", "read_topology"]
+__all__ = [
+    "Cluster",
+    "DelayMatrix",
+    "EcpError",
+    "EcpWarning",
+    "Infeasible",
+    "InputError",
+    "Placement",
+    "place",
+    "price",
+    "read_topology",
+]
 
 # Loaded on first use, so that commands that need no NumPy start at once.
-_HOMES = {"Placement": "planning", "place": "planning", "price": "planning", "read_topology": "topology"}
+_HOMES = {
+    **dict.fromkeys(("Infeasible", "Placement", "place", "price"), "planning"),
+    "Cluster": "cluster.client",
+    "DelayMatrix": "topology.matrix",
+    "read_topology": "topology",
+}
 
 
 def __getattr__(name: str) -> Any:

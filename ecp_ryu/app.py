@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import signal
-import socket
 import sys
 import threading
 import time
@@ -44,8 +43,7 @@ class Ecp(App):
             settings = self.given or config.from_files(self.CONF.config_file)
             site, setup = settings.checked()
             self._listener = Listener(settings.listen)
-            record = {"address": self._listener.address(), "host": socket.gethostname(), "pid": os.getpid()}
-            self._runner = Runner(open_store(settings.store), site, setup, record, _spawn)
+            self._runner = Runner(open_store(settings.store), site, setup, self._listener.address(), _spawn)
         except EcpError as error:
             _exit(error)
         self._instance = self._runner.instance

@@ -12,6 +12,7 @@ from ecp_ryu.errors import InputError
 
 SCHEMES = ("ll", "lb")
 METRICS = ("auto", "squared", "distance", "path", "hops", "measured")
+LIMITS = ("controllers", "max_controllers", "capacity", "require")
 METHODS = ("refined", "paper", "exact")
 
 

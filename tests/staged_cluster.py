@@ -35,6 +35,7 @@ class StagedCluster:
         self.links = list(graph.edges)
         self.running = set(sites)
         self.cut = set()  # (node, site) pairs without a connection
+        self.refusing = set()  # nodes that refuse every role request
         self._coordinator, self._changed, self._reported = None, {}, None
         topology = pack_topology(graph)
         for node, dpid in self.dpids.items():
@@ -65,8 +66,7 @@ class StagedCluster:
         changed, self._changed = self._changed, {}
         if write := coordinator.step(changed, dict.fromkeys(running, "run"), now):
             self.write(*write)
-        if job := coordinator.job:
-            coordinator.job = None
+        if job := coordinator.take_job():
             coordinator.solved(job, decide(job))
 
     @contextmanager
@@ -98,18 +98,19 @@ class StagedCluster:
 
     def _report(self, running):
         placement = self.view.get("placement", NO_PLACEMENT)
-        situation = (running, placement["generation"], set(self.cut), list(self.links))
+        situation = (running, placement["generation"], set(self.cut), list(self.links), set(self.refusing))
         if situation == self._reported and all(site in self.view.group("instance") for site in running):
             return
         heard, values = defaultdict(list), {}
         for port, (a, b) in enumerate(situation[3]):
             heard[a].append([port, self.dpids[b], port])
             heard[b].append([port, self.dpids[a], port])
+        unusable = {self.dpids[node]: "refuses role requests" for node in situation[4]}
         for site in running:
             connected = {dpid: node for node, dpid in self.dpids.items() if (node, site) not in self.cut}
             masters = [dpid for dpid in connected if placement["masters"].get(dpid) == site]
             values[f"instance/{site}"] = {"run": "run"}
-            values[f"switches/{site}"] = {"connected": connected, "unusable": {}}
+            values[f"switches/{site}"] = {"connected": connected, "unusable": unusable}
             values[f"roles/{site}"] = {
                 **{"generation": placement["generation"], "masters": masters, "busy": False},
                 "handovers": [2, 0.25],

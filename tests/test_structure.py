@@ -32,7 +32,7 @@ ROOMS = [
 ALLOWED_ONLY_IN = {"mininet": {"lab"}, "matplotlib": {"report", "lab"}, "ryu": set(), "os_ken": set()}
 NOT_IN = {"placement": {"networkx", "pathlib", "json"}, "openflow": {"planning"}, "onos": {"openflow", "app"}}
 # The files of cluster/ that give the rest its clock, threads and processes.
-CLUSTER_EDGES = {"client.py", "runner.py", "solver_process.py", "decision.py"}
+CLUSTER_EDGES = {"claim.py", "client.py", "observer.py", "runner.py", "solver_process.py", "decision.py"}
 
 
 def imports(path):
@@ -86,8 +86,11 @@ def test_help_has_an_example_and_loads_nothing_heavy(command):
 
 def test_the_public_names():
     assert ecp_ryu.__all__ == [
+        "Cluster",
+        "DelayMatrix",
         "EcpError",
         "EcpWarning",
+        "Infeasible",
         "InputError",
         "Placement",
         "place",

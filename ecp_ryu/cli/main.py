@@ -28,6 +28,7 @@ COMMANDS = {
     "move": "update a node's position",
     "drain": "take an instance out of service",
     "undrain": "put an instance back in service",
+    "forget": "remove an instance that has stopped for good",
     "supervise": "start and stop instances where they are needed",
     "dashboard": "serve the live map and /metrics",
     "lab": "run an emulated network and its controllers in Mininet",

@@ -27,7 +27,7 @@ LONGEST_LINE = 4096
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e3 for an option
-    parser.add_argument("node", metavar="NODE", help="a node's id, or - for a stream")
+    parser.add_argument("node", metavar="NODE", help="a node's id or name, or - for a stream")
     parser.add_argument("position", nargs="*", metavar="X Y [Z]")
     add_store_option(parser)
 
@@ -59,9 +59,7 @@ def _follow(cluster: Cluster) -> int:
         for line in lines:
             number += 1
             try:
-                position = _parse_line(line)
-                cluster.check_positions(position)
-                unsent.update(position)
+                unsent.update(cluster.checked_positions(_parse_line(line)))
             except InputError as error:
                 print(f"ecp: error: line {number}: {printable(error)}", file=sys.stderr)
                 status = 2

@@ -170,7 +170,7 @@ def _plan_text(report: Mapping[str, Any], dry_run: bool) -> str:
     lines = [
         f"dry run, nothing was changed: {count} would move" if dry_run else f"{count} to move",
         f"controllers: {', '.join(controllers)}",
-        f"cost before {before}, after {number(report['cost']['total'])} "
+        f"cost before {before}, after {number(report['cost']['total'])} {report['unit']} "
         f"(scheme {report['scheme']}, gamma {report['gamma']:g}, metric {report['metric']})",
     ]
     text = "\n".join(map(printable, lines))

@@ -13,7 +13,8 @@ from ecp_ryu.report.cluster import replacement_text
 
 EXAMPLE = """\
 ecp replace --scheme lb --gamma 0.02 --dry-run
-ecp replace --controllers 3"""
+ecp replace --controllers 3
+ecp replace --unset controllers"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="first forget the options set here and the positions of 'ecp move'",
     )
+    parser.add_argument(
+        "--unset",
+        action="append",
+        default=[],
+        metavar="OPTION",
+        help="first forget one option set here, such as capacity (repeatable)",
+    )
     add_order_options(parser)
     add_cluster_options(parser)
 
@@ -30,7 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     options = cluster_options(args)
     with Cluster(args.store) as cluster:
-        result = cluster.replace(options, dry_run=args.dry_run, reset=args.reset, timeout=args.timeout)
+        result = cluster.replace(
+            options, dry_run=args.dry_run, reset=args.reset, unset=args.unset, timeout=args.timeout
+        )
     if args.json:
         print_json(result)
     else:

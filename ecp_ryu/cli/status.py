@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 import sys
 import time
-from typing import Any
 
 from ecp_ryu.cli.common import add_json_option, add_store_option, print_json
 from ecp_ryu.cluster.client import Cluster
+from ecp_ryu.cluster.status import troubles
 from ecp_ryu.cluster.store import StoreError
 from ecp_ryu.errors import InputError, printable
 from ecp_ryu.report.cluster import status_text
@@ -42,11 +42,7 @@ def run(args: argparse.Namespace) -> int:
         print_json(status)
     else:
         print(status_text(status, args.switches))
-    return int(args.check and not _healthy(status))
-
-
-def _healthy(status: dict[str, Any]) -> bool:
-    return status["converged"] and not status["problems"]
+    return int(args.check and bool(troubles(status)))
 
 
 def _watch(cluster: Cluster, switches: bool) -> None:

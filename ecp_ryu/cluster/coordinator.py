@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ecp_ryu.cluster.failover import misplaced, stand_in
+from ecp_ryu.cluster.jobs import answered, make_job, open_requests
 from ecp_ryu.cluster.network import OUT_OF_SERVICE, differences, snapshot
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
-from ecp_ryu.cluster.settings import kept_options, open_requests, options_in_force
+from ecp_ryu.cluster.settings import kept_options, options_in_force
 from ecp_ryu.cluster.view import KEYS_PER_WRITE, View, Write, kinds
 from ecp_ryu.logs import LOG
 
@@ -37,7 +38,7 @@ class _Solve:
 class Coordinator:
     """Call `step` after each read of the store, and carry out the write that it returns.
 
-    When `job` is set, take it, run `decision.decide` on it elsewhere, and pass the result to `solved`.
+    When `take_job` gives one, run `decision.decide` on it elsewhere, and pass the result to `solved`.
     """
 
     def __init__(
@@ -63,11 +64,16 @@ class Coordinator:
         self._failures = 0
         self._retry_at = 0.0
         self._waiting_since: float | None = None
-        self.job: dict[str, Any] | None = None
+        self._job: dict[str, Any] | None = None
+
+    def take_job(self) -> dict[str, Any] | None:
+        job, self._job = self._job, None
+        return job
 
     def solved(self, job: dict[str, Any], outcome: dict[str, Any]) -> None:
-        if self._solve and self._solve.job is job:
-            self._solve.outcome = outcome
+        """Any thread may call this."""
+        if (solve := self._solve) and solve.job is job:
+            solve.outcome = outcome
 
     def step(self, changed: Mapping[str, Any], members: Mapping[str, str], now: float) -> Write | None:
         """`changed` is what `View.apply` returned; `members` maps the live sites to their runs."""
@@ -161,11 +167,10 @@ class Coordinator:
         options = options_in_force(view, request)
         if options.get("metric") == "measured" and self._awaits_round_trips(now):
             return
-        network = snapshot(view, roster)
-        if request and request.get("reset"):
-            network["positions"] = {}
-        causes = list(differences(self._solved_for, network)) if self._solved_for else []
         new_options = options != placement.get("options", options)
+        forced = bool(request or new_options or placement.get("provisional"))
+        job = self._job = make_job(snapshot(view, roster), options, placement, request, forced=forced)
+        causes = list(differences(self._solved_for, job["network"])) if self._solved_for else []
         if request:
             causes = [request["cause"], *causes]
         elif new_options:
@@ -176,15 +181,8 @@ class Coordinator:
                 *told,
                 *(text for text in causes if text not in told and not text.endswith(OUT_OF_SERVICE)),
             ]
-        self.job = {
-            "network": network,
-            "options": options,
-            "current": placement,
-            "forced": bool(request or new_options or placement.get("provisional")),
-            "request": request,
-        }
         cause = "; ".join(causes) or "review by a new coordinator"
-        self._solve = _Solve(self.job, cause, view.revision("placement"), key)
+        self._solve = _Solve(job, cause, view.revision("placement"), key)
         if not request:
             self._burst = None
 
@@ -251,17 +249,13 @@ class Coordinator:
         if solve.request:
             # A caller that gave up has withdrawn its request, and then nothing may change.
             expect[solve.request] = view.revision(solve.request) or -1
-            answer = {key: value for key, value in outcome.items() if key != "evaluation"}
-            answer["generation"] = values.get("placement", solve.job["current"])["generation"]
-            answer["nodes"] = solve.job["network"]["nodes"]
-            values[solve.request] = {"answer": answer}
+            generation = values.get("placement", solve.job["current"])["generation"]
+            values[solve.request] = answered(solve.job, outcome, generation)
         return Write(values, expect)
 
     def _leftovers(self) -> dict[str, None]:
         view = self._view
-        answered = (
-            f"request/{name}" for name, request in view.group("request").items() if "answer" in request
-        )
-        keys = sorted(answered, key=view.revision)[:-ANSWERS_KEPT]
+        done = (f"request/{name}" for name, request in view.group("request").items() if "answer" in request)
+        keys = sorted(done, key=view.revision)[:-ANSWERS_KEPT]
         keys += [f"switch/{dpid}" for dpid in view.group("switch") if dpid not in self._roster.names]
         return dict.fromkeys(keys[:KEYS_PER_WRITE])

@@ -15,13 +15,12 @@ import numpy as np
 from ecp_ryu.cluster.live_graph import live_graph
 from ecp_ryu.cluster.settings import split_options
 from ecp_ryu.errors import EcpWarning, InputError
-from ecp_ryu.options import SolverOptions
+from ecp_ryu.options import LIMITS, SolverOptions
 from ecp_ryu.planning import Infeasible, Placement, delays, place, price
+from ecp_ryu.topology.units import metric_units
 
 BACKUPS = 3
 MEASURING_NOISE_MS = 0.25  # a gain for each switch below this is no reason to move
-
-_LIMITS = {"controllers", "max_controllers", "capacity", "require"}
 
 
 def decide(job: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,7 +50,7 @@ def _decide(job: Mapping[str, Any]) -> dict[str, Any]:
     current = _priced(graph, job["current"], nodes, options)
     if request.get("assignment"):
         best = _given(graph, request["assignment"], reachable, options)
-    elif _LIMITS & request.get("options", {}).keys():
+    elif request.get("options", {}).keys() & LIMITS:
         best = place(graph, start=current, reachable=reachable, **asdict(options))
     else:
         best = _nearest_possible(graph, options, start=current, reachable=reachable)
@@ -68,6 +67,7 @@ def _decide(job: Mapping[str, Any]) -> dict[str, Any]:
     in_force = best if better or current is None else current
     plan = in_force.to_dict()
     del plan["assignment"]
+    plan["unit"] = metric_units(graph, in_force.metric)[1]
     return {
         "adopt": better or former["nodes"] != nodes,  # a switch that has left is no reason to move others
         "plan": plan,

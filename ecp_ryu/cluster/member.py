@@ -14,6 +14,14 @@ from ecp_ryu.logs import LOG
 REPORT_KINDS = ("switches", "roles", "round_trips")
 
 
+def forgetting(view: View, site: str) -> dict[str, Any]:
+    """What to write to clear a stopped instance from the store. Its handovers stay counted."""
+    values: dict[str, Any] = dict.fromkeys(f"{kind}/{site}" for kind in ("instance", "beat", *REPORT_KINDS))
+    if own := view.get(f"roles/{site}", {}).get("handovers"):
+        values["handovers"] = [a + b for a, b in zip(own, view.get("handovers", (0, 0.0)))]
+    return values
+
+
 class Member:
     def __init__(
         self,

@@ -45,9 +45,8 @@ class Neighbours:
         }
         self._edge = same.intersection(record.get("edge", ()))
         self._hosts = {mac: host for mac, host in record.get("hosts", {}).items() if host[0] in self._edge}
-        # Ports in neither set once led to a switch, or were still being probed by the former master.
-        linked = {port for port, _, _ in self._heard}
-        self.probing.update(dict.fromkeys(same - self._edge - linked, ttl))
+        # Any other port once led to a switch, and stays shut until it hears one or comes up anew.
+        self.probing.update(dict.fromkeys(same.intersection(record.get("probing", ())), ttl))
         self.changed = True
 
     def port_changed(self, number: int, port: Port | None) -> bool:
@@ -112,6 +111,7 @@ class Neighbours:
             "ports": [[number, *port] for number, port in sorted(self.ports.items())],
             "links": [list(link) for link in sorted(self._heard)],
             "edge": sorted(self._edge),
+            "probing": sorted(self.probing),
             "hosts": dict(self._hosts),
         }
 

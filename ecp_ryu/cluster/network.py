@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ecp_ryu.cluster.roster import Roster
@@ -77,11 +77,6 @@ def live_links(view: View, nodes: Mapping[str, str]) -> list[list[str]]:
         if a != b and a in nodes and b in nodes
     }
     return [list(pair) for pair in sorted(pairs)]
-
-
-def fits_globe(position: Sequence[float]) -> bool:
-    """Whether it can be a longitude and a latitude."""
-    return len(position) == 2 and abs(position[0]) <= 180 and abs(position[1]) <= 90
 
 
 def snapshot(view: View, roster: Roster) -> dict[str, Any]:

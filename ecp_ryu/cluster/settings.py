@@ -5,12 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ecp_ryu.cluster.jobs import open_requests
 from ecp_ryu.cluster.view import View
 from ecp_ryu.errors import InputError
 from ecp_ryu.options import OPTION_NAMES, SolverOptions, check_number
 
 DEFAULT_MARGIN = 0.05
 CLUSTER_OPTIONS = (*OPTION_NAMES, "margin")
+
+
+def option_name(text: str) -> str:
+    name = text.lstrip("-").replace("-", "_")
+    if name not in CLUSTER_OPTIONS:
+        raise InputError(f"unknown option {text!r}; the options are {', '.join(CLUSTER_OPTIONS)}")
+    return name
 
 
 def parse_option(name: str, text: str) -> Any:
@@ -39,6 +47,7 @@ def split_options(options: Mapping[str, Any]) -> tuple[SolverOptions, float]:
 def kept_options(view: View, request: Mapping[str, Any]) -> dict[str, Any]:
     """What `ecp replace` has set, if this request is granted."""
     kept = {} if request.get("reset") else view.get("options/replace", {})
+    kept = {name: value for name, value in kept.items() if name not in request.get("unset", ())}
     return {**kept, **request.get("options", {})}
 
 
@@ -52,16 +61,6 @@ def options_in_force(view: View, request: Mapping[str, Any] | None = None) -> di
         for name in {"controllers", "max_controllers"} - kept.keys():
             del options[name]
     return options
-
-
-def open_requests(view: View, *, held: bool = False) -> dict[str, Any]:
-    """Unanswered `ecp replace` requests by key, oldest first. The `held` ones wait for the supervisor."""
-    keys = (
-        f"request/{name}"
-        for name, request in view.group("request").items()
-        if "answer" not in request and request.get("held", False) == held
-    )
-    return {key: view.get(key) for key in sorted(keys, key=view.revision)}
 
 
 def needs_round_trips(view: View) -> bool:

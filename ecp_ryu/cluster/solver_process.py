@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -21,6 +22,7 @@ class SolverProcess:
 
     def __init__(self) -> None:
         self._child: tuple[subprocess.Popen[bytes], socket.socket] | None = None
+        self._solving = threading.Lock()
 
     def start(self) -> socket.socket:
         if self._child and self._child[0].poll() is not None:
@@ -38,7 +40,11 @@ class SolverProcess:
         return self._child[1]
 
     def solve(self, job: Mapping[str, Any]) -> dict[str, Any]:
-        """Blocks until `decision.decide` has answered or failed."""
+        """Blocks until `decision.decide` has answered or failed. Threads take turns."""
+        with self._solving:
+            return self._ask(job)
+
+    def _ask(self, job: Mapping[str, Any]) -> dict[str, Any]:
         limit = min(SOLVE_SECONDS + job["options"].get("time_limit", 0), LONGEST_WAIT_SECONDS)
         try:
             connection = self.start()

@@ -18,7 +18,7 @@ def describe_placement(view: View) -> dict[str, Any]:
     placement, evaluation = view.get("placement", NO_PLACEMENT), view.get("evaluation", {})
     options, _ = split_options(options_in_force(view))
     unsolved = {"scheme": options.scheme, "gamma": options.gamma, "metric": options.metric, "leader": None}
-    plan = {"controllers": [], **placement.get("plan", unsolved)}
+    plan = {"controllers": [], "unit": None, **placement.get("plan", unsolved)}
     provisional = placement.get("provisional", False)
     if provisional:
         plan["controllers"] = sorted(set(placement["masters"].values()))
@@ -49,7 +49,7 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
     )
     coordinator = view.get("coordinator", {}).get("site")
     handovers = [roles.get("handovers", (0, 0.0)) for roles in view.group("roles").values()]
-    handovers.append(view.get("handovers", (0, 0.0)))  # of the instances that a supervisor has cleared away
+    handovers.append(view.get("handovers", (0, 0.0)))  # of the instances that have been forgotten
 
     def by_node(values: Mapping[str, Any]) -> dict[str, Any]:
         return {nodes[dpid]: value for dpid, value in values.items() if dpid in nodes}
@@ -91,6 +91,18 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
             *supervisor_warnings(view, alive),
         ],
     }
+
+
+def describe_history(view: View) -> list[dict[str, Any]]:
+    return sorted(view.group("history").values(), key=lambda entry: entry["generation"])
+
+
+def troubles(status: Mapping[str, Any]) -> list[str]:
+    """Why a health check fails; nothing if it passes."""
+    if status["problems"] or status["converged"]:
+        return status["problems"]
+    waiting = (node for node, site in status["assignment"].items() if status["masters"][node] != site)
+    return list(listing("switch", waiting, "not confirmed")) or ["not converged"]
 
 
 def _problems(view: View, roster: Roster, nodes: Mapping[str, str]) -> Iterator[str]:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ecp_ryu.cluster.decision import decide
+from ecp_ryu.cluster.jobs import make_job
 from ecp_ryu.cluster.network import snapshot
 from ecp_ryu.cluster.roster import Roster
 from ecp_ryu.cluster.store import Changes, Entry
@@ -39,9 +40,7 @@ def plan(layout: Layout, survey: Survey, options: Mapping[str, Any]) -> tuple[di
     def solve(request: Mapping[str, Any]) -> dict[str, Any]:
         current = {"masters": present, "nodes": nodes}
         forced = "margin" not in options or not priceable
-        outcome = decide(
-            {"network": network, "options": options, "current": current, "forced": forced, "request": request}
-        )
+        outcome = decide(make_job(network, options, current, request, forced=forced))
         if "error" in outcome:
             raise InputError(outcome["error"])
         return outcome

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import secrets
-import socket
 import threading
 import time
 from collections.abc import Mapping
@@ -12,8 +9,10 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+from ecp_ryu.cluster.claim import new_run, process_of
 from ecp_ryu.cluster.coordinator import Coordinator
-from ecp_ryu.cluster.liveness import BEAT_SECONDS, BEATS_TO_GIVE_UP
+from ecp_ryu.cluster.liveness import BEAT_SECONDS
+from ecp_ryu.cluster.observer import POLL_SECONDS, heartbeats
 from ecp_ryu.cluster.roster import NO_PLACEMENT
 from ecp_ryu.cluster.solver_process import SolverProcess
 from ecp_ryu.cluster.store import Store, StoreError
@@ -24,7 +23,6 @@ from ecp_ryu.onos.driver import Driver
 from ecp_ryu.onos.follower import Follower, Orders
 from ecp_ryu.onos.records import KINDS
 
-POLL_SECONDS = 0.02
 OWNER = "onos"  # the key that says which process has the store
 
 
@@ -32,15 +30,13 @@ class Watcher:
     def __init__(self, store: Store, driver: Driver, options: Mapping[str, Any]) -> None:
         self._store = store
         self._view = view = View()
-        self._owner = {"run": secrets.token_hex(8), "pid": os.getpid(), "host": socket.gethostname()}
+        self._owner = new_run()
         self._predecessor = self._check_store()
         self._options = dict(options)
         self._sites = driver.layout.sites
         handovers = {site: roles["handovers"] for site, roles in view.group("roles").items()}
         self._follower = Follower(driver, handovers)
         self._solver = SolverProcess()
-        self._solved: list[tuple[Coordinator, dict[str, Any], dict[str, Any]]] = []
-        self._solving = threading.Lock()
         self._coordinator: Coordinator | None = None
         self._changed: dict[str, Any] = {}  # since the coordinator's last step
         self._mirrored: Mapping[str, Any] | None = None  # the records that the store is known to hold
@@ -79,19 +75,13 @@ class Watcher:
             raise InputError(
                 f"the store {store.location} belongs to a Ryu cluster; name another with --store"
             )
-        deadline = time.monotonic() + BEATS_TO_GIVE_UP * BEAT_SECONDS
-        while owner and not view.get(OWNER, {}).get("left") and time.monotonic() < deadline:
-            time.sleep(POLL_SECONDS)
-            if "beat" in kinds(view.apply(store.read())):
-                raise self._in_use()
+        if owner and not owner.get("left") and any(heartbeats(store, view)):
+            raise self._in_use()
         return owner and owner["run"]
 
     def _in_use(self) -> InputError:
-        owner = self._view.get(OWNER, {})
-        return InputError(
-            f"another 'ecp onos' is using the store {self._store.location}: "
-            f"process {owner.get('pid')} on {owner.get('host')}"
-        )
+        owner = process_of(self._view.get(OWNER, {}))
+        return InputError(f"another 'ecp onos' is using the store {self._store.location}: {owner}")
 
     def _exchange(self, now: float) -> None:
         view = self._view
@@ -162,21 +152,16 @@ class Watcher:
         view = self._view
         if self._coordinator is None:
             # No patience: transfers may take minutes in all, and `Transfers` copes with being overtaken.
-            self._coordinator = Coordinator("", str(self._owner["run"]), view, time.time, patience=0)
-        while self._solved:
-            asker, job, outcome = self._solved.pop()
-            asker.solved(job, outcome)
+            self._coordinator = Coordinator("", self._owner["run"], view, time.time, patience=0)
         coordinator, changed, self._changed = self._coordinator, self._changed, {}
         write = coordinator.step(changed, self._members, now)
-        if coordinator.job:
-            threading.Thread(target=self._solve, args=(coordinator, coordinator.job), daemon=True).start()
-            coordinator.job = None
+        if job := coordinator.take_job():
+            threading.Thread(target=self._solve, args=(coordinator, job), daemon=True).start()
         if write and self._store.write(write.values, {**write.expect, OWNER: view.revision(OWNER)}):
             self._commands += "options/replace" in write.values  # an `ecp replace` was granted
 
     def _solve(self, coordinator: Coordinator, job: dict[str, Any]) -> None:
-        with self._solving:
-            self._solved.append((coordinator, job, self._solver.solve(job)))
+        coordinator.solved(job, self._solver.solve(job))
 
     def _leave(self) -> None:
         view = self._view

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ecp_ryu.errors import printable
+from ecp_ryu.options import LIMITS
 from ecp_ryu.report.text import number, table
 
 MOVES_SHOWN = 20
@@ -24,7 +25,9 @@ def status_text(status: Mapping[str, Any], switches: bool = False) -> str:
             "provisional, until the solver has answered" if status["provisional"] else _cost_line(status),
         ]
     else:
-        lines = ["no placement yet"]
+        lines = ["no placement yet" + _why_none(status)]
+    if limits := _limits(status["options"]):
+        lines.append(f"limits: {limits}")
     parts = ["\n".join(map(printable, lines)), _instances(status)]
     if switches:
         rows = (
@@ -37,9 +40,24 @@ def status_text(status: Mapping[str, Any], switches: bool = False) -> str:
             )
             for node, site in masters.items()
         )
-        parts.append(table(("switch", "dpid", "master", "delay", "backups"), rows))
+        delay = f"delay ({status['unit']})" if status["unit"] else "delay"
+        parts.append(table(("switch", "dpid", "master", delay, "backups"), rows))
     notes = [f"{kind}: {printable(text)}" for kind in ("problem", "warning") for text in status[f"{kind}s"]]
     return "\n\n".join(filter(None, [*parts, "\n".join(notes)]))
+
+
+def _why_none(status: Mapping[str, Any]) -> str:
+    waiting = status["coordinator"] and not status["masters"]
+    return ": no switch has connected (it must speak OpenFlow 1.3)" if waiting else ""
+
+
+def _limits(options: Mapping[str, Any]) -> str:
+    """As they are typed."""
+    words = []
+    for name in filter(options.get, LIMITS):
+        value = ",".join(options[name]) if name == "require" else f"{options[name]:.12g}"
+        words.append(f"--{name.replace('_', '-')} {value}")
+    return " ".join(words)
 
 
 def _instances(status: Mapping[str, Any]) -> str:
@@ -60,7 +78,7 @@ def _instances(status: Mapping[str, Any]) -> str:
 def _cost_line(placement: Mapping[str, Any]) -> str:
     cost = {part: number(value) for part, value in placement["cost"].items()}
     return (
-        f"cost {cost['total']} = delay {cost['delay']} + synchronisation {cost['sync']} "
+        f"cost {cost['total']} {placement['unit']} = delay {cost['delay']} + synchronisation {cost['sync']} "
         f"(scheme {placement['scheme']}, gamma {placement['gamma']:g}, metric {placement['metric']})"
     )
 

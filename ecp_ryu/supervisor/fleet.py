@@ -13,7 +13,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ecp_ryu.cluster.member import REPORT_KINDS
+from ecp_ryu.cluster.member import forgetting
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.supervision import STARTING, STOPPING, marked
 from ecp_ryu.cluster.view import View
@@ -179,10 +179,7 @@ class Fleet:
         )
 
     def _clear(self, site: str) -> bool:
-        view = self._view
-        keys = [f"{kind}/{site}" for kind in ("instance", "beat", *REPORT_KINDS)]
-        keys += [] if view.get(f"drain/{site}") is True else [f"drain/{site}"]
-        values: dict[str, Any] = dict.fromkeys(keys)
-        if own := view.get(f"roles/{site}", {}).get("handovers"):
-            values["handovers"] = [a + b for a, b in zip(own, view.get("handovers", (0, 0.0)))]
+        values = forgetting(self._view, site)
+        if self._view.get(f"drain/{site}") is not True:
+            values[f"drain/{site}"] = None
         return self._hands.write(values, *values)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ecp_ryu.cluster.jobs import make_job
 from ecp_ryu.cluster.live_graph import live_graph
 from ecp_ryu.cluster.network import snapshot
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
@@ -25,8 +26,6 @@ def live_job(
         serving = [site for site in choices if site in roster.serving]
         network["choices"][dpid] = [*serving, *(() if dpid in deaf else sorted(startable))] or choices
     network["sites"] = sorted(roster.serving.union(*network["choices"].values()))
-    if request and request.get("reset"):
-        network["positions"] = {}
     return _job(network, options_in_force(view, request), view.get("placement", NO_PLACEMENT), request)
 
 
@@ -55,13 +54,7 @@ def _job(
 ) -> dict[str, Any]:
     if options.get("metric") == "measured":  # nothing can be measured where nothing runs
         options = {**options, "metric": "auto"}
-    return {
-        "network": network,
-        "options": options,
-        "current": current,
-        "forced": bool(request),
-        "request": request,
-    }
+    return make_job(network, options, current, request, forced=bool(request))
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ from typing import Any, Protocol
 
 from ecp_ryu.cluster.coordinator import PATIENCE_SECONDS
 from ecp_ryu.cluster.failover import misplaced
+from ecp_ryu.cluster.jobs import answered, open_requests, released
 from ecp_ryu.cluster.network import listing, live_nodes
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
-from ecp_ryu.cluster.settings import open_requests, options_in_force
+from ecp_ryu.cluster.settings import options_in_force
 from ecp_ryu.cluster.supervision import marked
 from ecp_ryu.cluster.view import View
 from ecp_ryu.supervisor.backoff import Backoff
@@ -107,7 +108,7 @@ class Supervisor:
         view = self._view
         key, request = next(iter(open_requests(view, held=True).items()), (None, None))
         if key and not roster.names:
-            self._hands.write(self._released(key), key)
+            self._hands.write(released(self._view, key), key)
             return
         situation = (changes, roster.live, self._backoff.reasons(now).keys())
         due = situation != self._planned_for and now >= self._plan_due
@@ -207,7 +208,7 @@ class Supervisor:
         for site in (*new, *plan.best_spares(startable - chosen, shortfall, [*chosen, *spares])):
             self.fleet.start(site, now)
         if request and not self.fleet.starting:
-            self._hands.write(self._released(request), request)
+            self._hands.write(released(self._view, request), request)
 
     def _handover(self, arrived: list[str], roster: Roster) -> dict[str, Any]:
         """Have the coordinator place at once, unless a chosen site is still missing."""
@@ -215,18 +216,12 @@ class Supervisor:
             return {}
         self._move_wanted = False
         if self._request:
-            return self._released(self._request)
+            return released(self._view, self._request)
         return {} if self._chosen.isdisjoint(arrived) else {REQUEST: {"options": {}, "cause": "supervisor"}}
 
-    def _released(self, key: str) -> dict[str, Any]:
-        request = self._view.get(key, {})
-        return {key: {**request, "held": False}} if request.get("held") else {}
-
     def _answer(self, key: str, job: Mapping[str, Any], outcome: Mapping[str, Any], now: float) -> None:
-        if self._released(key):
-            answer = {name: value for name, value in outcome.items() if name != "evaluation"}
-            answer.update(generation=job["current"]["generation"], nodes=job["network"]["nodes"])
-            if "error" in answer:
-                aside = listing("site", self._backoff.reasons(now), "set aside after a failure")
-                answer["error"] = "; ".join([answer["error"], *aside])
-            self._hands.write({key: {"answer": answer}}, key)
+        if "error" in outcome:
+            aside = listing("site", self._backoff.reasons(now), "set aside after a failure")
+            outcome = {**outcome, "error": "; ".join([outcome["error"], *aside])}
+        if self._view.get(key, {}).get("held"):
+            self._hands.write({key: answered(job, outcome, job["current"]["generation"])}, key)

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import secrets
-import socket
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -14,7 +11,8 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ecp_ryu.cluster.client import SILENCE_SECONDS, Cluster
+from ecp_ryu.cluster.claim import new_run, process_of
+from ecp_ryu.cluster.observer import SILENCE_SECONDS, Observer
 from ecp_ryu.cluster.roster import Roster
 from ecp_ryu.cluster.solver_process import SolverProcess
 from ecp_ryu.cluster.store import StoreError, open_store
@@ -50,16 +48,13 @@ class Service:
     def __init__(self, settings: Settings, launcher: Launcher, databases: Databases) -> None:
         self.stop_requested = False  # for a signal handler
         self._settings, self._launcher, self._databases = settings, launcher, databases
-        self._cluster = Cluster(settings.store, create=True)
+        self._cluster = Observer(open_store(settings.store))
         self._view = self._cluster.view
-        self._view.apply(self._cluster.store.read())
+        self._cluster.refresh()
         if self._view.get("onos"):
             raise InputError("this store belongs to 'ecp onos', whose nodes cannot be started and stopped")
-        self._record: dict[str, Any] = {
-            **{"run": secrets.token_hex(8), "host": socket.gethostname(), "pid": os.getpid()},
-            **{"sites": list(settings.sites), "failed": {}, "warnings": []},
-        }
-        self._solver, self._solving = SolverProcess(), threading.Lock()
+        self._record = {**new_run(), "sites": list(settings.sites), "failed": {}, "warnings": []}
+        self._solver = SolverProcess()
         self._backoff = Backoff()
         self._supervisor: Supervisor | None = None
         self._troubled_at = -math.inf
@@ -70,7 +65,7 @@ class Service:
     def run(self, stop_instances: bool) -> None:
         """Returns once a stop is requested."""
         lease = Lease(open_store(self._settings.store), self._record)
-        with self._cluster, closing(lease), closing(self._solver), closing(self._databases):
+        with closing(self._cluster), closing(lease), closing(self._solver), closing(self._databases):
             self._solver.start()
             while not self.stop_requested:
                 self._troubled_at = max(self._troubled_at, lease.failed_at)
@@ -99,11 +94,7 @@ class Service:
         return _in_background(lambda: self._launcher.stop(self._settings.sites[site], record))
 
     def plan(self, job: dict[str, Any]) -> Future[Plan]:
-        def work() -> Plan:
-            with self._solving:
-                return make_plan(job, self._solver.solve)
-
-        return _in_background(work)
+        return _in_background(lambda: make_plan(job, self._solver.solve))
 
     def _step(self) -> None:
         view, settings = self._view, self._settings
@@ -113,7 +104,7 @@ class Service:
             if self._supervisor:
                 self._troubled_at = now  # perhaps the store was wiped
             if holder:
-                self._enter(f"standing by for the supervisor with pid {holder['pid']} on {holder['host']}")
+                self._enter(f"standing by for the supervisor, {process_of(holder)}")
         if not self._in_charge() or now < self._troubled_at + RECOVERY_SECONDS:
             self._supervisor = None
             return

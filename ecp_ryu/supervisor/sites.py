@@ -11,6 +11,7 @@ import networkx as nx
 from ecp_ryu.errors import InputError
 from ecp_ryu.options import parse_address
 from ecp_ryu.planning.network import Network
+from ecp_ryu.topology.sites import find_site
 
 _HOST = re.compile(r"\w[\w.-]*|[0-9a-fA-F]*:[0-9a-fA-F:.]+(%[\w.-]+)?", re.ASCII)
 _EVERYWHERE = ("0.0.0.0", "::")
@@ -49,10 +50,7 @@ def choose_sites(graph: nx.Graph, given: Sequence[str], listen: str, protocol: s
     host, port = parse_address(listen)
     sites: dict[str, Site] = {}
     for name, address in entries or [(name, None) for name in _candidates(graph)]:
-        if name not in nodes:
-            raise InputError(
-                f"unknown site {name!r}; the nodes have ids such as {', '.join(list(nodes)[:3])}"
-            )
+        name = str(find_site(graph.nodes, name))
         if name in sites:
             raise InputError(f"the site {name!r} is given twice")
         if address is not None:

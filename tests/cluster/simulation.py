@@ -257,8 +257,7 @@ class Process:
             site, record = member.liveness.suspects.popitem()
             if not world.processes[site].alive:
                 member.liveness.refused(site, record["run"])
-        if (coordinator := member.coordinator) and (job := coordinator.job):
-            coordinator.job = None
+        if (coordinator := member.coordinator) and (job := coordinator.take_job()):
             self.later(world.random.random() * 0.1, partial(coordinator.solved, job, world.solve(job)))
         if writes:
             self.syncing = True

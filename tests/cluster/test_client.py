@@ -2,9 +2,11 @@
 
 import pytest
 
+from ecp_ryu import Cluster
 from ecp_ryu.cli import move
 from ecp_ryu.cli.main import main
 from tests.staged_cluster import StagedCluster, grid
+from tests.support import wait_for
 
 
 @pytest.fixture
@@ -27,6 +29,73 @@ def test_a_count_of_ecp_replace_overrides_one_of_ecp_run_that_it_contradicts(
     status = staged.status()
     assert status["options"] == {**replaced, "gamma": 0}
     assert (len(status["controllers"]), status["converged"], status["problems"]) == (count, True, [])
+
+
+@pytest.fixture
+def live(tmp_path, capsys):
+    """A running cluster, with `ecp(words)` for a command's exit status and output."""
+    graph = grid(4)
+    graph.nodes["n3"]["name"] = "Town Hall"
+    staged = StagedCluster(str(tmp_path / "cluster.db"), graph, ["n0", "n1", "n3"], gamma=0)
+
+    def ecp(*words):
+        return main([*words, "--store", staged.path]), "".join(capsys.readouterr())
+
+    with staged.in_real_time(), Cluster(staged.path) as staged.client:
+        staged.ecp = ecp
+        wait_for(lambda: staged.client.status()["converged"], "a placement")
+        yield staged
+
+
+def test_a_limit_shows_in_the_status_and_is_lifted_alone(live):
+    live.client.move({"n2": (5, 5)})
+    assert live.ecp("replace", "--max-controllers", "2", "--require", "n0", "--scheme", "lb")[0] == 0
+    _, text = live.ecp("status", "--switches")
+    assert "limits: --max-controllers 2 --require n0\n" in text
+    assert "cost 2 ms = delay 2 + " in text and "delay (ms)" in text
+
+    status, text = live.ecp("replace", "--controllers", "3")
+    assert status == 2 and "an earlier 'ecp replace' set the other; see --unset" in text
+    assert live.ecp("replace", "--unset", "max-controllers")[0] == 0
+    after = live.client.status()
+    assert after["options"] == {"gamma": 0, "require": ["n0"], "scheme": "lb"}
+    assert len(after["controllers"]) == 3 and live.client.view.get("positions") == {"n2": [5, 5]}
+
+    for name, complaint in {"gama": "unknown option 'gama'", "gamma": "set by 'ecp run'"}.items():
+        status, text = live.ecp("replace", "--unset", name)
+        assert status == 2 and complaint in text
+
+
+def test_a_node_is_known_by_its_name_in_every_command(live):
+    assert live.ecp("move", "town hall", "1", "2")[0] == live.ecp("drain", "Town Hall")[0] == 0
+    assert live.client.status()["controllers"] == ["n0", "n1"]
+    assert live.client.view.get("positions") == {"n3": [1, 2]}
+    assert live.ecp("undrain", "N3")[0] == 0 and "n3" in live.client.status()["controllers"]
+
+
+def test_only_a_stopped_instance_is_forgotten_and_its_handovers_stay_counted(live):
+    assert live.ecp("forget", "n3") == (2, "ecp: error: the instance at n3 is running; stop it first\n")
+    before = live.client.drain("n3")["counters"]
+    live.running.remove("n3")
+    wait_for(lambda: "n3" not in live.client.alive(), "its end")
+    assert live.ecp("forget", "n3") == (0, "")
+    after = live.client.status()
+    assert [each["site"] for each in after["instances"]] == ["n0", "n1"] and after["counters"] == before
+    assert not live.client.view.group("drain") and live.ecp("forget", "n3")[0] == 2
+
+
+def test_a_time_out_names_the_switch_that_holds_things_up(live):
+    live.refusing.add("n2")
+    wait_for(lambda: live.client.status()["problems"], "the refusal to show")
+    status, text = live.ecp("drain", "n3", "--timeout", "0.5")
+    assert status == 1 and "the order stands" in text and "n2 unusable from n0: refuses role" in text
+
+
+def test_an_undrain_that_cannot_re_place_says_what_it_did(live):
+    live.client.drain("n3")
+    live.running.clear()
+    status, text = live.ecp("undrain", "n3")
+    assert status == 1 and "n3 is no longer drained, but the re-placement failed: no instance" in text
 
 
 def test_counts_that_agree_are_both_in_force(staged):

@@ -87,6 +87,21 @@ def test_a_silent_link_ends_and_its_port_is_not_opened_to_floods():
     assert not two_way_links(records) and records[A]["edge"] == [2]
 
 
+def test_a_handover_neither_opens_a_silent_link_nor_shuts_a_new_port():
+    pair = Pair()
+    pair.wired = False
+    pair.run(6)
+    for port in (None, UP):
+        pair.discovery.port_changed(A, 2, port)
+    pair.discovery.refresh_records()
+    assert pair.discovery.records[A]["edge"] == []
+    pair.put(f"switch/{A}", pair.discovery.records[A])
+    pair.discovery.end(A)
+    pair.begin(A, B)
+    pair.run(6)
+    assert pair.discovery.records[A]["edge"] == [2]
+
+
 def test_a_neighbour_without_a_master_is_not_a_failed_link():
     pair = Pair()
     pair.discovery.end(B)

@@ -17,7 +17,7 @@ def test_a_dry_run_prints_moves_and_costs_and_touches_nothing(onos, command, tmp
     assert done.out.splitlines() == [
         "dry run, nothing was changed: 2 of 6 devices would move",
         f"controllers: {of(2)} (west), {of(5)} (east)",
-        "cost before 31.6, after 7.6 (scheme ll, gamma 0.05, metric path)",
+        "cost before 31.6, after 7.6 ms (scheme ll, gamma 0.05, metric path)",
         "",
         "device               from  to",
         f"{of(2)}  east  west",

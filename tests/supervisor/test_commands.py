@@ -114,7 +114,7 @@ def test_a_process_that_has_inherited_a_dead_instances_pid_is_left_alone(tmp_pat
     ("arguments", "complaint"),
     [
         ("--spares -1", "--spares must be"),
-        ("--site nowhere", "unknown site 'nowhere'"),
+        ("--site nowhere", "the site 'nowhere' is not a node"),
         ("--site a --site a", "given twice"),
         ("--site a=127.0.0.1:1 --site b=127.0.0.1:1", "both at"),
         ("--site a=127.0.0.1:1,udp:127.0.0.1:1", "must be tcp:"),

@@ -7,6 +7,7 @@ import sqlite3
 from contextlib import closing
 
 from ecp_ryu.cluster.client import Cluster
+from ecp_ryu.cluster.store import open_store
 from ecp_ryu.lab.sandbox import Sandbox
 from tests.staged_cluster import StagedCluster, grid
 from tests.support import ECP, free_port, wait_for
@@ -29,7 +30,8 @@ def test_a_second_supervisor_stands_by_and_adopts_and_nothing_else_disturbs_the_
     command += [f"--site={name}=127.0.0.1:{free_port()}" for name in NAMES]
     logs = [tmp_path / "first.log", tmp_path / "second.log"]
 
-    with Sandbox(private=False) as box, Cluster(store, create=True) as cluster:
+    open_store(store).close()
+    with Sandbox(private=False) as box, Cluster(store) as cluster:
 
         def serving():
             return [

@@ -42,7 +42,7 @@ def scene(
     return {
         **{key: status[key] for key in _AS_THEY_ARE},
         "cost": None if status["solve_seconds"] is None else status["cost"],
-        "unit": _unit(status["metric"], drawing.kind),
+        "unit": (status["unit"] or "").replace("^2", "²"),
         "layout": drawing.kind,
         "nodes": nodes,
         "links": [(row[a], row[b]) for a, b in graph.edges],
@@ -66,8 +66,3 @@ def _state(instance: Mapping[str, Any], status: Mapping[str, Any]) -> str:
     if site in status["controllers"]:
         return "leader" if site == status["leader"] else "controller"
     return "drained" if instance["drained"] else "standby"
-
-
-def _unit(metric: str, layout: str) -> str:
-    length = "km" if layout == "globe" else "m"
-    return {"squared": f"{length}²", "distance": length, "hops": "hops"}.get(metric, "ms")

@@ -14,6 +14,7 @@ from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any
 
+from ecp_ryu.cluster.status import troubles
 from ecp_ryu.errors import EcpError, InputError, printable
 from ecp_ryu.report.dashboard import metrics
 from ecp_ryu.report.dashboard.watcher import Watcher
@@ -118,12 +119,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _health(self) -> None:
         status = self.server.watcher.status()
-        if status is None:
-            troubles = ["the store cannot be read"]
-        else:
-            troubles = status["problems"] or ([] if status["converged"] else ["not converged"])
-        code = HTTPStatus.SERVICE_UNAVAILABLE if troubles else HTTPStatus.OK
-        self._text(code, "\n".join(map(printable, troubles)) or "ok")
+        reasons = troubles(status) if status else ["the store cannot be read"]
+        code = HTTPStatus.SERVICE_UNAVAILABLE if reasons else HTTPStatus.OK
+        self._text(code, "\n".join(map(printable, reasons)) or "ok")
 
     def _text(self, code: HTTPStatus, text: str, headers: dict[str, str] | None = None) -> None:
         self._send(code, f"{text}\n".encode(), "text/plain; charset=utf-8", headers)

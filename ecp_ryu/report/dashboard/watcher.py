@@ -9,9 +9,9 @@ import threading
 import time
 from typing import Any, NamedTuple
 
-from ecp_ryu.cluster.client import Cluster
-from ecp_ryu.cluster.status import describe_cluster
-from ecp_ryu.cluster.store import StoreError
+from ecp_ryu.cluster.observer import Observer
+from ecp_ryu.cluster.status import describe_cluster, describe_history
+from ecp_ryu.cluster.store import StoreError, open_store
 from ecp_ryu.errors import EcpError
 from ecp_ryu.logs import LOG
 from ecp_ryu.report.dashboard.layout import LiveLayout
@@ -33,7 +33,7 @@ class Watcher:
     def __init__(self, location: str | None) -> None:
         """Raises `InputError` for what can never be a store. One that is not there yet is waited for."""
         self._location = location
-        self._cluster: Cluster | None = None
+        self._cluster: Observer | None = None
         self._layout, self._timeline = LiveLayout(), Timeline()
         self._scene: dict[str, Any] | None = None
         self._shown: object = None
@@ -43,7 +43,7 @@ class Watcher:
         self._thread = threading.Thread(target=self._follow, daemon=True)
         self._publish(None, "loading", "reading the store")
         try:
-            self._cluster = Cluster(location)
+            self._cluster = Observer(open_store(location, create=False))
         except StoreError as error:
             self._store_failed(error)
 
@@ -78,7 +78,7 @@ class Watcher:
             self._looked_at = time.monotonic()
 
     def _look(self) -> None:
-        cluster = self._cluster = self._cluster or Cluster(self._location)
+        cluster = self._cluster = self._cluster or Observer(open_store(self._location, create=False))
         alive = cluster.alive()
         if self._trouble:
             LOG.info("the store works")
@@ -87,7 +87,7 @@ class Watcher:
             return
         view = cluster.view
         status = describe_cluster(view, alive)
-        history = sorted(view.group("history").values(), key=lambda entry: entry["generation"])
+        history = describe_history(view)
         self._timeline.observe(status, history, time.time())
         drawing = self._layout.draw(status, view.get("topology"), view.get("positions", {}))
         self._scene, self._shown = scene(status, history, drawing, self._timeline), shown
