@@ -18,14 +18,21 @@ def find_sites(nodes: Mapping[Any, Any], texts: Iterable[str]) -> list[Any]:
 
 
 def find_site(nodes: Mapping[Any, Any], text: str) -> Any:
-    found = _meanings(nodes, text)
-    if not found:
-        ids = list(map(str, islice(nodes, 2000)))
-        like = some(difflib.get_close_matches(text[:100], ids) or ids)
+    node = named_node(nodes, text)
+    if node is None:
+        first = list(islice(nodes, 2000))
+        known = [*map(str, first), *(str(name) for node in first if (name := nodes[node].get("name")))]
+        like = some(difflib.get_close_matches(text[:100], known) or known)
         raise InputError(f"the site {quoted(text.strip())} is not a node of the network, which has {like}")
+    return node
+
+
+def named_node(nodes: Mapping[Any, Any], text: str) -> Any:
+    """The one node with this id or name, or None."""
+    found = _meanings(nodes, text)
     if len(found) > 1:
         raise InputError(f"{len(found)} nodes are called {quoted(text)}; give an id: {some(found)}")
-    return found[0]
+    return found[0] if found else None
 
 
 def _meanings(nodes: Mapping[Any, Any], text: str) -> list[Any]:
