@@ -59,7 +59,7 @@ def outage(lab, fault, of_coordinator):
     if fault == "cut off":
         lab.sandbox.run("nft", "delete", "table", "ip", "cut")
     lab.instances.kill(victim)
-    lab.start(victim)
+    lab.instances.start(victim)
     lab.wait_converged(quiet=0)
     return seconds
 

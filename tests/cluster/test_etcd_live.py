@@ -37,7 +37,7 @@ def lab(sandbox, etcd):
     with Lab(graph, [], store=etcd.location("live"), options={"gamma": 0}, sandbox=sandbox) as lab:
         for member, (site, address) in enumerate(ADDRESSES.items()):
             location = etcd.location("live", first=member).replace("127.0.0.1", address)
-            lab.start(site, f"--store={location}")
+            lab.instances.start(site, f"--store={location}")
         yield lab
 
 
@@ -128,7 +128,7 @@ def test_an_instance_that_dies_during_an_outage_is_replaced_after_it(lab, etcd, 
     etcd.heal()
     assert victim not in lab.wait_converged()["masters"].values()
     assert_the_masters_forward(lab)
-    lab.start(victim, f"--store={etcd.location('live').replace('127.0.0.1', ADDRESSES[victim])}")
+    lab.instances.start(victim, f"--store={etcd.location('live').replace('127.0.0.1', ADDRESSES[victim])}")
 
 
 @pytest.mark.parametrize("keeps_its_switches", [True, False])

@@ -30,7 +30,7 @@ def running_lab():
         nodes = [{"id": node, **data} for node, data in described.nodes(data=True)]
         lab.topology.write_text(json.dumps({"nodes": nodes, "edges": []}))
         for site in SITES:
-            lab.start(site, "--metric=distance")
+            lab.instances.start(site, "--metric=distance")
         lab.wait_converged()
         yield lab
 

@@ -26,7 +26,7 @@ def running_lab():
 def lab(running_lab):
     for site in set(SITES) - set(running_lab.instances.running):
         running_lab.instances.kill(site)
-        running_lab.start(site)
+        running_lab.instances.start(site)
     running_lab.wait_converged(quiet=0)
     running_lab.cluster.replace(reset=True)
     assert set(running_lab.masters().values()) == set(SITES)
@@ -102,7 +102,7 @@ def test_every_instance_restarts(lab):
     for site in SITES:
         lab.instances.kill(site)
     for site in SITES:
-        lab.start(site)
+        lab.instances.start(site)
     status = lab.wait_converged()
     assert (status["scheme"], status["gamma"], status["controllers"]) == ("lb", 0.01, ["s1", "s6"])
     assert status["generation"] >= before and lab.cluster.view.get("positions") == {"s2": [7, 8]}
@@ -116,7 +116,7 @@ def test_every_instance_restarts_on_an_empty_store(lab):
     for path in Path(lab.store).parent.glob("cluster.db*"):
         path.unlink()
     for site in SITES:
-        lab.start(site)
+        lab.instances.start(site)
     assert lab.wait_converged()["generation"] > before  # learned from the switches
 
 

@@ -55,7 +55,7 @@ def test_drain_and_a_rolling_restart_lose_nothing(lab):
         assert "s4" in lab.masters().values()
         for site in SITES:
             assert lab.instances.stop(site) == 0
-            lab.start(site)
+            lab.instances.start(site)
             lab.wait_converged(quiet=0)
         assert_nothing_lost(lab, traffic, seen)
 

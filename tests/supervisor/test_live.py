@@ -66,10 +66,10 @@ def gains_by_moving(lab):
 
 def replace_the_supervisor(lab):
     before = processes(lab)
-    lab.supervisor.kill()
-    lab.supervisor.wait()
+    lab.instances.supervisor.kill()
+    lab.instances.supervisor.wait()
     assert lab.cluster.status()["converged"]
-    lab.start_supervisor()
+    lab.instances.start_supervisor()
     wait_for(lambda: "adopting" in log_of(lab), "a new supervisor to take over")
     assert processes(lab) == before
 

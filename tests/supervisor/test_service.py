@@ -47,7 +47,7 @@ def test_a_second_supervisor_stands_by_and_adopts_and_nothing_else_disturbs_the_
         assert "near: the start command ended with status 5 (no such unit)" in logs[0].read_text()
         assert cluster.status()["options"] == {"gamma": 0.3} and cluster.view.get("topology")
         wait_for(
-            lambda: f"standing by for the supervisor with pid {first.pid}" in logs[1].read_text(), "standby"
+            lambda: f"standing by for the supervisor, process {first.pid}" in logs[1].read_text(), "standby"
         )
         pid = cluster.view.get(f"instance/{NAMES[1]}")["pid"]
 
