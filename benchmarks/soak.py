@@ -52,10 +52,10 @@ def main():
         began, rows, deaths, victim, due = time.monotonic(), [], 0, None, LIFE_SECONDS
         while len(rows) <= 10:
             now = time.monotonic() - began
-            lab.check()
+            lab.instances.check()
             lab.move({node: track.at(now) for node, track in tracks.items()})
             if now >= due and victim:
-                lab.start(victim)
+                lab.instances.start(victim)
                 victim, due = None, now + chance.uniform(0.5, 1.5) * LIFE_SECONDS
             elif now >= due:
                 victim, due, deaths = chance.choice(MORTALS), now + DEATH_SECONDS, deaths + 1

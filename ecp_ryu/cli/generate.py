@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
-from ecp_ryu.errors import InputError
+from ecp_ryu.cli.radio import add_radio_options, radio_options
+from ecp_ryu.report.saving import check_output, save
 
-EXAMPLE = "ecp generate --nodes 40 --clusters 5 --seed 1 --output mesh.json"
+EXAMPLE = "ecp generate --nodes 40 --clusters 5 --range 120 --seed 1 --output mesh.json"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,28 +19,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_radio_options(parser)
 
 
-def add_radio_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("radio").add_argument
-    add("--range", type=float, metavar="METRES", help="nodes this near are linked (default 100)")
-    add("--hop-delay", type=float, metavar="MS", help="a link's fixed delay (default 2)")
-    add("--delay-per-metre", type=float, metavar="MS", help="its delay for each metre (default 0.01)")
-
-
-def radio_options(args: argparse.Namespace) -> dict[str, float]:
-    names = ("range", "hop_delay", "delay_per_metre")
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-
-
 def run(args: argparse.Namespace) -> None:
     from ecp_ryu.lab.generate import generate, to_json
     from ecp_ryu.lab.radio import Radio
 
+    if args.output is not None:
+        check_output(args.output, [".json"])
     clusters = min(4, args.nodes) if args.clusters is None else args.clusters
     text = to_json(generate(args.nodes, clusters, Radio(**radio_options(args)), args.seed))
     if args.output is None:
         print(text, end="")
-        return
-    try:
-        Path(args.output).write_text(text)
-    except OSError as error:
-        raise InputError(f"cannot write {args.output}: {error.strerror}") from error
+    else:
+        save(args.output, text.encode())

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ecp_ryu.cluster.settings import split_options
+from ecp_ryu.cluster.settings import CLUSTER_OPTIONS, parse_option, split_options
 from ecp_ryu.errors import InputError
-from ecp_ryu.lab.lines import quoted, to_number, to_whole
+from ecp_ryu.lab.lines import parse_settings, to_number
 from ecp_ryu.lab.terrain import Terrain
-from ecp_ryu.options import OPTION_NAMES
+from ecp_ryu.topology.reading import quoted
 
 if TYPE_CHECKING:
     from ecp_ryu.lab.lab import Lab
@@ -31,7 +31,9 @@ KINDS = {
     "stop": Kind(
         "SITE", "End an instance after it has handed over.", lambda lab, site: lab.instances.stop(site)
     ),
-    "start": Kind("SITE", "Start an instance, again or at a new site.", lambda lab, site: lab.start(site)),
+    "start": Kind(
+        "SITE", "Start an instance, again or at a new site.", lambda lab, site: lab.instances.start(site)
+    ),
     "freeze": Kind("SITE", "Suspend an instance.", lambda lab, site: lab.instances.freeze(site)),
     "thaw": Kind("SITE", "Let a frozen instance go on.", lambda lab, site: lab.instances.thaw(site)),
     "drain": Kind("SITE", "Take an instance out of service.", lambda lab, site: lab.cluster.drain(site)),
@@ -48,16 +50,6 @@ class Action:
 
     def perform(self, lab: Lab) -> Any:
         return KINDS[self.name].perform(lab, *self.arguments)
-
-
-def split_words(line: str) -> list[str]:
-    """As a shell would, with `#` comments, but a backslash is a plain character."""
-    reader = shlex.shlex(" ".join(line.split("\N{NO-BREAK SPACE}")), posix=True)
-    reader.whitespace_split, reader.escape = True, ""
-    try:
-        return list(reader)
-    except ValueError:
-        raise InputError("a quotation mark is not closed") from None
 
 
 def parse_action(words: Sequence[str], terrain: Terrain) -> Action:
@@ -80,36 +72,13 @@ def parse_action(words: Sequence[str], terrain: Terrain) -> Action:
     return Action(name, arguments, shlex.join([name, *rest]))
 
 
-def parse_settings(words: Sequence[str], names: Collection[str]) -> dict[str, str]:
-    """`NAME=VALUE` words. The command line's `--NAME VALUE` means the same."""
-    settings, remaining = {}, iter(words)
-    for word in remaining:
-        if word.startswith("--") and "=" not in word:
-            word += "=" + next(remaining, "")
-        written, _, value = word.partition("=")
-        name = written.lstrip("-").replace("-", "_").lower()
-        if name not in names:
-            raise InputError(f"unknown setting {quoted(written)}; the settings are {', '.join(names)}")
-        if not value:
-            raise InputError(f"write {name}=VALUE, with no spaces")
-        if name in settings:
-            raise InputError(f"{name} is given twice")
-        settings[name] = value
-    return settings
-
-
 def parse_options(words: Sequence[str], terrain: Terrain) -> dict[str, Any]:
     """The solver's options and `margin`."""
-    options: dict[str, Any] = {}
-    for name, value in parse_settings(words, [*OPTION_NAMES, "margin"]).items():
-        if name == "require":
-            options[name] = value.split(",")
-            for site in options[name]:
-                terrain.check_node(site)
-        elif name in ("scheme", "metric", "method"):
-            options[name] = value.lower()
-        else:
-            whole = name in ("controllers", "max_controllers", "seed")
-            options[name] = to_whole(value, name) if whole else to_number(value, name)
+    texts = parse_settings(words, CLUSTER_OPTIONS, repeatable="require")
+    if "require" in texts:
+        texts["require"] = ",".join(texts["require"])
+    options = {name: parse_option(name, text) for name, text in texts.items()}
+    for site in options.get("require", ()):
+        terrain.check_node(site)
     split_options(options)
     return options

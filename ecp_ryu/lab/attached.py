@@ -2,50 +2,109 @@
 
 from __future__ import annotations
 
+import atexit
 import re
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import networkx as nx
 
+from ecp_ryu.cluster.client import Cluster
 from ecp_ryu.errors import EcpError, EcpWarning, InputError
-from ecp_ryu.lab import ovs
 from ecp_ryu.lab.deployment import STEP_SECONDS, Deployment
+from ecp_ryu.lab.ovs import Bridges, add_controllers
 from ecp_ryu.lab.radio import Position, Radio, pair
 from ecp_ryu.lab.sandbox import Sandbox, wait_until
 from ecp_ryu.lab.terrain import Terrain
+from ecp_ryu.topology.options import DELAY_UNITS
 
-_MILLISECONDS = {"s": 1000, "ms": 1, "us": 0.001, "": 0.001}  # as tc reads them
 
-
-@contextmanager
 def attach(
     net: Any, sites: Sequence[str] | int | None = None, *, radio: Radio | None = None, **cluster: Any
-) -> Iterator[Deployment]:
+) -> Attached:
     """Run instances at `sites`, and make them the controllers of a started network's Open vSwitch switches.
 
     Switches and access points that have a `position` are followed as it changes. The control delay goes by
-    the network's links, or by `radio`. The other keywords are those of `Lab`. On leaving, the switches get
-    their former controllers back.
+    the network's links, or by `radio`. The other keywords are those of `Lab`. At the end of a `with` block,
+    or else of the program, the switches get their former controllers back.
     """
-    switches = [*net.switches, *getattr(net, "aps", ())]
-    graph = _graph_of(net, switches)
-    deployment = Deployment(Terrain(graph, radio), sites, **cluster)
-    with Sandbox(private=False) as sandbox:
-        former = {s.name: sandbox.run(*ovs.VSCTL, "get-controller", s.name).split() for s in switches}
-        deployment.deploy(sandbox)
-        sandbox.on_exit(lambda: _set_controllers(sandbox, former))
-        _set_controllers(sandbox, dict.fromkeys(former, list(deployment.instances.targets.values())))
-        _await_discovery(deployment, graph)
+    if not hasattr(net, "nameToNode"):
+        raise InputError(f"attach takes a started Mininet network, not a {type(net).__name__}")
+    return Attached(net, sites, radio, cluster)
+
+
+class Attached(Deployment):
+    def __init__(
+        self, net: Any, sites: Sequence[str] | int | None, radio: Radio | None, cluster: Mapping[str, Any]
+    ) -> None:
+        self.switches = {switch.name: switch for switch in [*net.switches, *getattr(net, "aps", ())]}
+        if not self.switches:
+            raise InputError("the network has no switches yet: call net.start() before attach")
+        graph = _graph_of(net, self.switches)
+        super().__init__(Terrain(graph, radio), sites, **cluster)
+        if not self.sites:
+            raise InputError("attach needs at least one site")
+        with ExitStack() as undo:
+            self._take_over(undo.enter_context(Sandbox(private=False)))
+            self._await_discovery(graph)
+            self._start_following()
+            self._undo = undo.pop_all()
+        atexit.register(self._undo.close)
+
+    def __enter__(self) -> Attached:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        atexit.unregister(self._undo.close)
+        self._undo.close()
+
+    def _take_over(self, sandbox: Sandbox) -> None:
+        self.ovs = Bridges(sandbox)
+        if absent := self.switches.keys() - self.ovs.names():
+            raise InputError(
+                f"Open vSwitch has no switch {min(absent)}: call net.start() before attach, and use OVSSwitch"
+            )
+        former = {name: self.ovs.vsctl("get-controller", name).split() for name in self.switches}
+        self._start_instances(sandbox)
+        sandbox.on_exit(lambda: self.ovs.set_controllers(former))
+        self.ovs.set_controllers(dict.fromkeys(former, list(self.control_path.targets.values())))
+
+    def _connect(self, target: str) -> None:
+        self.ovs.vsctl(*(word for name in self.switches for word in add_controllers(name, [target])))
+
+    def _await_discovery(self, graph: nx.Graph) -> None:
+        def discovered() -> bool:
+            known = {pair(*link) for link in self.cluster.status()["links"]}
+            return all(pair(a, b) in known for a, b in graph.edges if a != b)
+
+        self.wait_converged(quiet=0)
+        with suppress(EcpError):  # the script may have taken a link down
+            wait_until(discovered, "the links to be discovered", 10)
+        self.wait_converged()
+
+    def _start_following(self) -> None:
         stop = threading.Event()
-        follower = threading.Thread(target=_follow, args=(deployment, switches, stop))
+        follower = threading.Thread(target=self._follow, args=(stop,), daemon=True)
         follower.start()
-        sandbox.on_exit(follower.join)
-        sandbox.on_exit(stop.set)
-        yield deployment
+        self.sandbox.on_exit(follower.join)
+        self.sandbox.on_exit(stop.set)
+
+    def _follow(self, stop: threading.Event) -> None:
+        told = self.terrain.positions
+        with Cluster(self.store) as cluster:  # its own, which is closed only once this thread has ended
+            while not stop.wait(STEP_SECONDS):
+                try:
+                    now = {name: position_of(switch) for name, switch in self.switches.items()}
+                    if moved := {name: at for name, at in now.items() if at and at != told.get(name)}:
+                        self.terrain.move(moved)
+                        self.control_path.update()
+                        cluster.move(moved)
+                        told.update(moved)
+                except EcpError as error:
+                    warnings.warn(f"a move was not passed on: {error}", EcpWarning, stacklevel=1)
 
 
 def position_of(node: Any) -> Position | None:
@@ -55,55 +114,24 @@ def position_of(node: Any) -> Position | None:
         position = node.params.get("position")
     if position is None:
         return None
-    try:
-        return tuple(map(float, position.split(",") if isinstance(position, str) else position)) or None
-    except (TypeError, ValueError):
-        raise InputError(f"the position of {node.name!r} is not numbers: {position!r}") from None
+    with suppress(TypeError, ValueError):
+        point = tuple(map(float, position.split(",") if isinstance(position, str) else position))
+        if len(point) in (0, 2, 3):
+            return point or None
+    raise InputError(f"the position of {node.name!r} must be two or three numbers, not {position!r}")
 
 
-def _graph_of(net: Any, switches: Sequence[Any]) -> nx.Graph:
+def _graph_of(net: Any, switches: Mapping[str, Any]) -> nx.Graph:
     graph = nx.Graph()
-    for switch in switches:
+    for name, switch in switches.items():
         if "OpenFlow13" not in (getattr(switch, "protocols", None) or "OpenFlow13"):
-            raise InputError(f"switch {switch.name} needs protocols='OpenFlow13'")
-        graph.add_node(switch.name, dpid=switch.dpid, **dict(zip("xyz", position_of(switch) or ())))
+            raise InputError(f"switch {name} needs protocols='OpenFlow13'")
+        graph.add_node(name, dpid=switch.dpid, **dict(zip("xyz", position_of(switch) or ())))
     for link in net.links:
         # A wireless link may have a plain string for its second end.
         ends = [getattr(getattr(end, "node", None), "name", None) for end in (link.intf1, link.intf2)]
         if all(end in graph for end in ends):
             graph.add_edge(*ends)
             if delay := re.fullmatch(r"(\d+\.?\d*)\s*([mu]?s|)", str(link.intf1.params.get("delay"))):
-                graph.edges[ends]["delay"] = float(delay[1]) * _MILLISECONDS[delay[2]]
+                graph.edges[ends]["delay"] = float(delay[1]) * DELAY_UNITS[delay[2] or "us"]  # as tc reads it
     return graph
-
-
-def _set_controllers(sandbox: Sandbox, targets: dict[str, list[str]]) -> None:
-    present = sandbox.run(*ovs.VSCTL, "list-br").split()  # the script may have stopped its network already
-    words = []
-    for bridge in targets.keys() & present:
-        words += ["--", "del-controller", bridge, *ovs.add_controllers(bridge, targets[bridge])]
-    if words:
-        sandbox.run(*ovs.VSCTL, *words)
-
-
-def _await_discovery(deployment: Deployment, graph: nx.Graph) -> None:
-    def discovered() -> bool:
-        known = {pair(*link) for link in deployment.cluster.status()["links"]}
-        return all(pair(a, b) in known for a, b in graph.edges if a != b)
-
-    deployment.wait_converged(quiet=0)
-    with suppress(EcpError):  # the script may have taken a link down
-        wait_until(discovered, "the links to be discovered", 10)
-    deployment.wait_converged()
-
-
-def _follow(deployment: Deployment, switches: Sequence[Any], stop: threading.Event) -> None:
-    told = deployment.terrain.positions
-    while not stop.wait(STEP_SECONDS):
-        try:
-            now = {switch.name: position_of(switch) for switch in switches}
-            if moved := {name: at for name, at in now.items() if at and at != told.get(name)}:
-                deployment.move(moved)
-                told.update(moved)
-        except EcpError as error:
-            warnings.warn(f"a move was not passed on: {error}", EcpWarning, stacklevel=1)

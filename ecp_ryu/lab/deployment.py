@@ -1,4 +1,4 @@
-"""A cluster of instances beside an emulated network, and the control path between the two."""
+"""A cluster of instances beside an emulated network."""
 
 from __future__ import annotations
 
@@ -6,30 +6,31 @@ import os
 import re
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, Union
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ecp_ryu.cluster.client import Cluster
 from ecp_ryu.cluster.decision import BACKUPS
 from ecp_ryu.cluster.settings import split_options
-from ecp_ryu.errors import EcpError, InputError
-from ecp_ryu.lab.delay_line import Remote
+from ecp_ryu.errors import EcpError
+from ecp_ryu.lab.control_path import ControlDelay, ControlPath, check_delay
 from ecp_ryu.lab.generate import to_json
-from ecp_ryu.lab.instances import ECP, Instances, check_process, option_arguments
-from ecp_ryu.lab.relay import Relay
+from ecp_ryu.lab.instances import ECP, Instances, Shared, check_process, option_arguments
+from ecp_ryu.lab.ovs import Bridges
 from ecp_ryu.lab.sandbox import Sandbox, wait_until
 from ecp_ryu.lab.sites import choose_sites
 from ecp_ryu.lab.terrain import Terrain
-from ecp_ryu.options import check_number
 
 STEP_SECONDS = 0.1  # between the positions of moving nodes
 
-# One-way ms between a switch and an instance: the path's delay, one figure, or a function of (node, site).
-ControlDelay = Union[Literal["path"], float, Callable[[str, str], float]]
 
-
-class Deployment:
+class Deployment(ABC):
     """What a `Lab` and a cluster attached to the user's own network have in common."""
+
+    ovs: Bridges
+    switches: dict[str, Any]  # Mininet's, by node
+    instances: Instances
 
     def __init__(
         self,
@@ -45,77 +46,41 @@ class Deployment:
     ) -> None:
         options = dict(options or {})
         split_options(options)
-        _check_delay(control_delay)
+        check_delay(control_delay)
+        apps = [apps] if isinstance(apps, (str, os.PathLike)) else apps
         self.terrain = terrain
         self.sites = choose_sites(terrain, sites, options)
         self._arguments = [*option_arguments({**options, "framework": framework}), *map(str, apps)]
         self._given_store = store
         self._share_topology = topology
         self._control_delay = control_delay
-        self._changing = threading.RLock()
-        self._clients = threading.local()
-
-    def deploy(self, sandbox: Sandbox, *, start: bool = True) -> None:
-        """Make the control path to each site, and start the instances."""
-        self.sandbox = sandbox
-        self.store = str(self._given_store or sandbox.directory / "cluster.db")
-        sandbox.export("ECP_STORE", self.store)
-        self.topology = sandbox.directory / "topology.json"
-        self.topology.write_text(to_json(self.terrain.graph))
-        shared = {"store": self.store, "topology": self.topology if self._share_topology else None}
-        self._relay = None if self._control_delay is None else Remote(sandbox, Relay)
-        self.instances = Instances(sandbox, [*option_arguments(shared), *self._arguments], self._relay)
-        for site in self.sites:
-            self.instances.target(site)
-            if start:
-                self.instances.start(site)
-        self._update_delays()
+        self._running = False
 
     @property
     def cluster(self) -> Cluster:
         """The calling thread's client of the cluster: status, history, replace, drain."""
+        self._require_running()
         if not hasattr(self._clients, "cluster"):
             self._clients.cluster = Cluster(self.store)
             self.sandbox.on_exit(self._clients.cluster.close)
         return self._clients.cluster
 
-    def move(self, positions: Mapping[str, Sequence[float]], *, rewire: bool = True) -> None:
-        """Move nodes: the control delays and the links follow, and the cluster is told the positions.
+    def roles(self) -> dict[str, dict[str, str]]:
+        """Node -> connected site -> "master", "slave" or "equal", as the switches report it now."""
+        self._require_running()
+        site_at = {target: site for site, target in self.control_path.targets.items()}
+        bridges = self.ovs.roles()
+        return {
+            node: {site_at.get(target, target): role for target, role in bridges.get(switch.name, {}).items()}
+            for node, switch in self.switches.items()
+        }
 
-        Changing ports holds up every switch for a moment. With `rewire=False`, that waits for a later move.
-        """
-        with self._changing:
-            self.terrain.move(positions)
-            self._update_delays()
-            if rewire:
-                self._rewire()
-        if positions:
-            self.cluster.move(positions)
-
-    def reserve(self, site: str) -> str:
-        """Make ready the control path to a site, and return the controller target that leads there."""
-        self.terrain.check_node(site)
-        with self._changing:
-            target = self.instances.target(site)
-            self._update_delays()
-        return target
-
-    def set_control_delay(self, delay: ControlDelay) -> None:
-        if self._relay is None:
-            raise InputError("the switches were connected directly, with control_delay=None")
-        _check_delay(delay)
-        with self._changing:
-            self._control_delay = delay
-            self._update_delays()
-
-    def emulator_error(self) -> dict[str, float] | None:
-        """How late the control path has delivered since the last call: `mean_ms`, `p99_ms`, `max_ms`, and
-        `within_tolerance`, the share of `deliveries` that was within 1 ms or 10% of its delay."""
-        return self._relay.call(Relay.take_errors) if self._relay else None
-
-    def take_answers(self) -> list[tuple[int, float]]:
-        """The probes that the relay has timed since the last call: their serial numbers and ms."""
-        return self._relay.call(Relay.take_answers) if self._relay else []
+    def masters(self) -> dict[str, str | None]:
+        """Node -> the site that the switch reports as its master."""
+        return {
+            node: next((site for site, role in roles.items() if role == "master"), None)
+            for node, roles in self.roles().items()
+        }
 
     def serve_dashboard(self, address: str) -> str:
         """Serve the live map at HOST:PORT of the machine's own network, and return its URL."""
@@ -129,66 +94,80 @@ class Deployment:
 
         return wait_until(announced, "the dashboard to start")[0]
 
-    def check(self) -> None:
-        """Raise if one of the cluster's processes has failed."""
-        self.instances.check()
-
-    def wait_converged(self, timeout: float = 60, *, quiet: float = 1.0) -> dict[str, Any]:
+    def wait_converged(self, timeout: float | None = None, *, quiet: float = 1.0) -> dict[str, Any]:
         """Wait until the cluster knows the network as it is, and has kept one placement, confirmed by every
-        switch, for `quiet` seconds. Returns its status."""
+        switch, for `quiet` seconds. Returns its status. The time-out is a minute, and a second a switch."""
+        self._require_running()
+        timeout = 60 + len(self.switches) if timeout is None else timeout
         deadline = time.monotonic() + timeout
         generation, since = None, 0.0
         while True:
-            self.check()
+            self.instances.check()
             try:
                 status = self.cluster.status()
-                obstacle = self._obstacle_in(status)
+                obstacle = self._obstacle(status)
+                if obstacle or status["generation"] != generation:
+                    generation, since = status["generation"], time.monotonic()
+                elif time.monotonic() - since >= quiet and not (obstacle := self._last_obstacle(status)):
+                    return status
             except EcpError as error:  # there is no store until an instance has made it
-                status, obstacle = {}, str(error)
-            if obstacle or status["generation"] != generation:
-                generation, since = status.get("generation"), time.monotonic()
-            elif time.monotonic() - since >= quiet and not (obstacle := self._obstacle_at_switches(status)):
-                return status
+                generation, obstacle = None, str(error)
             if time.monotonic() > deadline:
                 raise EcpError(
                     f"not converged after {timeout:g} s: {obstacle or 'the placement keeps changing'}"
                 )
             time.sleep(0.1)
 
-    def _obstacle_in(self, status: Mapping[str, Any]) -> str | None:
-        alive = {instance["site"] for instance in status["instances"] if instance["alive"]}
-        if wrong := alive.intersection(self.instances.processes).symmetric_difference(self.instances.running):
-            return f"the cluster is wrong about whether the instance at {min(wrong)!r} is alive"
-        if not status["converged"] or sum(map(bool, status["masters"].values())) < len(self.terrain.nodes):
+    def _prepare(self, sandbox: Sandbox) -> Shared:
+        """Make the files and the control path."""
+        self.sandbox, self._running, self._clients = sandbox, True, threading.local()
+        sandbox.on_exit(lambda: setattr(self, "_running", False))
+        self.store = str(self._given_store or sandbox.directory / "cluster.db")
+        sandbox.export("ECP_STORE", self.store)
+        self.topology = sandbox.directory / "topology.json"
+        self.topology.write_text(to_json(self.terrain.graph))
+        self.control_path = ControlPath(sandbox, self.terrain, self._control_delay)
+        self.control_path.open(self.sites)
+        files = {"store": self.store, "topology": self.topology if self._share_topology else None}
+        arguments = [*option_arguments(files), *self._arguments]
+        return Shared(sandbox, self.control_path, self.store, arguments, self._connect)
+
+    def _start_instances(self, sandbox: Sandbox) -> None:
+        self.instances = Instances(self._prepare(sandbox))
+        for site in self.sites:
+            self.instances.start(site)
+
+    @abstractmethod
+    def _connect(self, target: str) -> None:
+        """Add a controller to every switch."""
+
+    def _require_running(self) -> None:
+        if not self._running:
+            raise EcpError("the lab is not running: use it inside its 'with' block")
+
+    def _obstacle(self, status: Mapping[str, Any]) -> str | None:
+        """What, by the status, is still to come."""
+        if obstacle := self.instances.obstacle(status):
+            return obstacle
+        if not status["converged"] or sum(map(bool, status["masters"].values())) < len(self.switches):
             return "some switches have not confirmed their master"
-        serving = sum(
-            each["site"] in self.instances.running and not each["drained"] for each in status["instances"]
-        )
+        running = self.instances.running
+        serving = sum(each["site"] in running and not each["drained"] for each in status["instances"])
         fewest = min(len(status["backups"].get(name, ())) for name in status["masters"])
         if fewest < min(BACKUPS, serving - 1) and not status["problems"]:
             return "the last solve did not know of every instance's connections"
         return None
 
-    def _obstacle_at_switches(self, status: Mapping[str, Any]) -> str | None:
+    def _last_obstacle(self, status: Mapping[str, Any]) -> str | None:
+        """What takes long to ask, and is therefore asked once all else is quiet."""
+        node_called, slaves = self._node_names(status), dict.fromkeys(self.instances.running, "slave")
+        assignment = {node_called[name]: site for name, site in status["assignment"].items()}
+        for node, roles in self.roles().items():
+            if not {**slaves, assignment[node]: "master"}.items() <= roles.items():
+                return f"switch {node!r} is assigned to {assignment[node]!r} and reports {roles}"
         return None
 
-    def _rewire(self) -> None:
-        """The user's own network looks after its links itself."""
-
-    def _update_delays(self) -> None:
-        if self._relay is None:
-            return
-        rule, sites, dpids = self._control_delay, list(self.instances.targets), self.terrain.dpids
-        if rule == "path":
-            delays: Mapping[str, Mapping[str, Any]] = self.terrain.delays(sites)
-        else:
-            delays = {
-                site: {node: rule(node, site) if callable(rule) else rule for node in dpids} for site in sites
-            }
-        by_dpid = {site: {dpids[node]: float(ms) for node, ms in row.items()} for site, row in delays.items()}
-        self._relay.call(Relay.set_delays, by_dpid)
-
-
-def _check_delay(delay: ControlDelay | None) -> None:
-    if delay not in (None, "path") and not callable(delay):
-        check_number("control_delay", delay)
+    def _node_names(self, status: Mapping[str, Any]) -> dict[str, str]:
+        """Without the topology file, the cluster knows a node by its switch's name."""
+        node_with = {dpid: node for node, dpid in self.terrain.dpids.items()}
+        return {name: node_with.get(dpid, name) for name, dpid in status["dpids"].items()}

@@ -17,7 +17,8 @@ from ecp_ryu.errors import EcpError
 from ecp_ryu.lab.deployment import STEP_SECONDS
 from ecp_ryu.lab.lab import Lab
 from ecp_ryu.lab.pings import Pinger
-from ecp_ryu.lab.probes import Prober
+from ecp_ryu.lab.prediction import predicted_round_trip
+from ecp_ryu.lab.probes import Answer, Prober
 from ecp_ryu.lab.results import Sample, summarise, tabulate
 from ecp_ryu.lab.scenario import Scenario
 from ecp_ryu.lab.terrain import Terrain
@@ -42,7 +43,7 @@ def run_experiment(
         spares=scenario.spares,
         framework=framework,
     ) as lab:
-        lab.wait_converged(60 + len(terrain.nodes))
+        lab.wait_converged()
         if dashboard:
             lab.serve_dashboard(dashboard)
         _take_up(lab, strategy, scenario.seed)
@@ -69,8 +70,9 @@ class _Run:
         self._samples: list[Sample] = []
         self._placements: list[dict[str, Any]] = []
         self._events: list[dict[str, Any]] = []
-        self._answers: list[tuple[int, float]] = []
+        self._answers: list[Answer] = []
         self._steps = 0
+        self._error: dict[str, float] | None = None
 
     def measure(self) -> dict[str, Any]:
         lab = self._lab
@@ -89,8 +91,8 @@ class _Run:
                     finished.result()
             finally:
                 self._stopped.set()
-        for serial, milliseconds in self._answers + lab.take_answers():
-            prober.probes[serial].milliseconds = milliseconds
+        for serial, milliseconds, processing in self._answers + lab.control_path.take_answers():
+            prober.probes[serial].milliseconds, prober.probes[serial].processing = milliseconds, processing
         rows = tabulate(self._samples, prober.probes, pinger.pings, self._start)
         summary = summarise(self._samples, prober.probes, pinger.pings, self._start)
         summary["position_updates_per_second"] = self._steps / self._scenario.duration
@@ -134,18 +136,21 @@ class _Run:
             if not self._reach(moment):
                 return
             if not row:
-                lab.emulator_error()
-            lab.check()
-            self._answers += lab.take_answers()
+                lab.control_path.take_errors()  # those of the start-up
+            lab.instances.check()
+            self._answers += lab.control_path.take_answers()
             status = lab.cluster.status()
+            predicted = predicted_round_trip(lab.cluster.view, status)
             new = [entry for entry in lab.cluster.history() if entry["generation"] > generation]
             generation = max([generation, *(entry["generation"] for entry in new)])
             self._placements += [
                 {**entry, "time": round(entry["time"] - self._wall_start, 3)} for entry in new
             ]
-            handovers = sum(entry["moved"] for entry in new)
-            self._samples.append(Sample.of(moment, status, handovers, len(lab.terrain.working_links())))
-        self._error = lab.emulator_error()
+            handovers, links = sum(entry["moved"] for entry in new), len(lab.terrain.working_links())
+            self._samples.append(
+                Sample(moment, len(status["controllers"]), status["masters"], predicted, handovers, links)
+            )
+        self._error = lab.control_path.take_errors()
 
     def _send(self, prober: Prober, pinger: Pinger) -> None:
         scenario, chance = self._scenario, random.Random(self._scenario.seed)

@@ -10,6 +10,7 @@ from dataclasses import asdict
 import networkx as nx
 import numpy as np
 
+from ecp_ryu.cluster.network import dpid_text
 from ecp_ryu.errors import InputError
 from ecp_ryu.lab.radio import Radio
 from ecp_ryu.options import check_number
@@ -35,7 +36,7 @@ def generate(nodes: int = 20, clusters: int = 4, radio: Radio | None = None, see
     graph = nx.Graph(**asdict(radio))
     for number, (point, cluster) in enumerate(zip(points.tolist(), membership), 1):
         x, y = (round(value, digits) for value in point)
-        graph.add_node(f"ap{number}", x=x, y=y, dpid=f"{number:016x}", cluster=cluster + 1)
+        graph.add_node(f"ap{number}", x=x, y=y, dpid=dpid_text(number), cluster=cluster + 1)
     positions = {node: (data["x"], data["y"]) for node, data in graph.nodes(data=True)}
     graph.add_edges_from(
         (*link, {"delay": round(delay, 6)}) for link, delay in radio.links(positions).items()

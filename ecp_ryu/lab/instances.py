@@ -2,102 +2,148 @@
 
 from __future__ import annotations
 
+import os
 import signal
-import socket
+import sqlite3
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ecp_ryu.errors import EcpError, InputError
-from ecp_ryu.lab.delay_line import Remote
-from ecp_ryu.lab.relay import Relay
-from ecp_ryu.lab.sandbox import Sandbox
+from ecp_ryu.lab.control_path import ControlPath
+from ecp_ryu.lab.sandbox import Sandbox, wait_until
 
 ECP = (sys.executable, "-m", "ecp_ryu")
-_FIRST_PORT = 6700  # below the ephemeral ports, so that no connection takes the port of a stopped instance
+
+
+class Shared(NamedTuple):
+    """What all the instances of a lab have in common."""
+
+    sandbox: Sandbox
+    path: ControlPath
+    store: str
+    arguments: Sequence[str]  # of `ecp run`
+    connect: Callable[[str], None]  # gives the switches the controller target of a new site
 
 
 class Instances:
-    """`arguments` is the part of the `ecp run` command line that all instances share."""
-
-    def __init__(self, sandbox: Sandbox, arguments: Sequence[str], relay: Remote | None) -> None:
-        self._sandbox = sandbox
-        self.arguments = list(arguments)
-        self._relay = relay
+    def __init__(self, shared: Shared) -> None:
+        self._sandbox, self._path, self._store, self._arguments, self._connect = shared
         self.processes: dict[str, subprocess.Popen] = {}
-        self.ports: dict[str, int] = {}  # where each instance listens
-        self.targets: dict[str, str] = {}  # what the switches connect to
-        self._expected: set[str] = set()
+        self.ports = shared.path.ports
+        self._halted: set[int] = set()  # the processes that were killed, stopped or frozen
 
     @property
     def running(self) -> list[str]:
-        """The sites that were started, and not since killed, stopped or frozen."""
-        return [site for site in self.processes if site in self._expected]
-
-    def target(self, site: str) -> str:
-        """Reserve the site's port, and return the address at which switches reach it."""
-        if site not in self.targets:
-            with self._sandbox.inside():
-                port = self.ports[site] = _free_port(max(self.ports.values(), default=_FIRST_PORT) + 1)
-            if self._relay:
-                port = self._relay.call(Relay.listen, site, port)
-            self.targets[site] = f"tcp:127.0.0.1:{port}"
-        return self.targets[site]
-
-    def command(self, site: str) -> list[str]:
-        self.target(site)
-        where = [f"--site={site}", f"--listen=127.0.0.1:{self.ports[site]}"]
-        return [*ECP, "run", *where, *self.arguments]
+        """The sites whose instance is there, and not frozen."""
+        return [site for site, pid in self._pids().items() if pid not in self._halted]
 
     def start(self, site: str, *arguments: str) -> None:
-        if site in self.processes and self.processes[site].poll() is None:
+        """Start an instance, again or at a new site. `arguments` are added to its `ecp run` command."""
+        if site in self._pids():
             raise InputError(f"an instance is already running at {site!r}")
-        self.processes[site] = self._sandbox.spawn_logged([*self.command(site), *arguments], self._log(site))
-        self._expected.add(site)
+        new = site not in self.ports
+        if new:
+            self._path.open([site])
+        command = [*ECP, "run", f"--site={site}", f"--listen=127.0.0.1:{self.ports[site]}", *self._arguments]
+        log = self._sandbox.directory / f"instance-{self.ports[site]}.log"
+        self.processes[site] = self._sandbox.spawn_logged([*command, *arguments], log)
+        self._halted.discard(self.processes[site].pid)
+        if new:
+            self._connect(self._path.targets[site])
 
     def kill(self, site: str) -> None:
         """A sudden death."""
-        self._signal(site, signal.SIGKILL).wait()
+        self._end(site, signal.SIGKILL)
 
-    def stop(self, site: str) -> int:
-        """An orderly stop, in which the instance first hands its switches over. Returns its exit status."""
-        process = self._signal(site, signal.SIGTERM)
-        process.send_signal(signal.SIGCONT)
-        return process.wait(60)
+    def stop(self, site: str) -> int | None:
+        """An orderly stop, in which the instance first hands over. Returns its exit status, if known."""
+        self._end(site, signal.SIGTERM, signal.SIGCONT)
+        return self.processes[site].returncode if site in self.processes else None
 
     def freeze(self, site: str) -> None:
-        self._signal(site, signal.SIGSTOP)
+        """Between two of its writes: frozen within one, it would lock the others out of a SQLite store."""
+        pid = self._pid(site)
+        with _write_lock(self._store):
+            self._halt(pid, signal.SIGSTOP)
+            wait_until(lambda: _stands_still(pid), f"the instance at {site!r} to freeze")
 
     def thaw(self, site: str) -> None:
-        if self._signal(site, signal.SIGCONT).poll() is None:
-            self._expected.add(site)
+        os.kill(pid := self._pid(site), signal.SIGCONT)
+        self._halted.discard(pid)
 
     def log(self, site: str) -> str:
-        self._require(site)
         return self._log(site).read_text(errors="replace")
 
     def check(self) -> None:
-        """Raise if an instance has ended unasked."""
-        for site in self.running:
-            check_process(self.processes[site], self._log(site), f"the instance at {site!r}")
+        """Raise if an instance has failed."""
+        for site, process in list(self.processes.items()):
+            if process.pid not in self._halted:
+                check_process(process, self._log(site), f"the instance at {site!r}")
 
-    def _signal(self, site: str, number: int) -> subprocess.Popen:
-        self._require(site)
-        self._expected.discard(site)
-        self.processes[site].send_signal(number)
-        return self.processes[site]
+    def obstacle(self, status: Mapping[str, Any]) -> str | None:
+        """Why the cluster has not yet caught up with the processes, if it has not."""
+        alive = {each["site"] for each in status["instances"] if each["alive"] and each["site"] in self.ports}
+        if wrong := alive.symmetric_difference(self.running):
+            return f"the cluster is wrong about whether the instance at {min(wrong)!r} is alive"
+        return None
 
-    def _require(self, site: str) -> None:
-        if site not in self.processes:
+    def _pids(self) -> dict[str, int]:
+        return {site: process.pid for site, process in list(self.processes.items()) if process.poll() is None}
+
+    def _pid(self, site: str) -> int:
+        pids = self._pids()
+        if site not in pids:
             raise InputError(
-                f"the lab has started no instance at {site!r} (one of a supervisor's can be drained)"
+                f"no instance is running at {site!r}; they are at {', '.join(pids) or 'no site'}"
             )
+        return pids[site]
+
+    def _end(self, site: str, *numbers: int) -> None:
+        if site in self.processes and self.processes[site].poll() is not None:
+            self._halted.add(self.processes[site].pid)
+            return
+        self._halt(pid := self._pid(site), *numbers)
+        wait_until(lambda: pid not in self._pids().values(), f"the instance at {site!r} to end")
+
+    def _halt(self, pid: int, *numbers: int) -> None:
+        self._halted.add(pid)
+        for number in numbers:
+            with suppress(ProcessLookupError):
+                os.kill(pid, number)
 
     def _log(self, site: str) -> Path:
-        return self._sandbox.directory / f"instance-{self.ports[site]}.log"
+        """The lab and the supervisor both end a log's name with the port."""
+        if site in self.ports:
+            for log in self._sandbox.directory.glob(f"*-{self.ports[site]}.log"):
+                return log
+        raise InputError(f"no instance has run at {site!r}")
+
+
+@contextmanager
+def _write_lock(store: str) -> Iterator[None]:
+    if not os.path.isfile(store):
+        yield
+        return
+    with closing(sqlite3.connect(store, timeout=30, isolation_level=None)) as database:
+        try:
+            database.execute("BEGIN IMMEDIATE")
+        except sqlite3.Error as error:
+            raise EcpError(f"cannot lock the store {store}: {error}") from None
+        yield
+
+
+def _stands_still(pid: int) -> bool:
+    try:
+        states = [
+            path.read_text().rpartition(") ")[2][0] for path in Path(f"/proc/{pid}/task").glob("*/stat")
+        ]
+    except OSError:  # a thread has just ended
+        return False
+    return set(states) <= set("TtZ")
 
 
 def check_process(process: subprocess.Popen, log: Path, what: str) -> None:
@@ -115,10 +161,3 @@ def option_arguments(options: Mapping[str, Any]) -> list[str]:
         for item in (value if isinstance(value, (list, tuple)) else [value])
         if item is not None
     ]
-
-
-def _free_port(first: int) -> int:
-    for port in range(first, 32768):
-        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
-            return port
-    raise EcpError("no free port for an instance")

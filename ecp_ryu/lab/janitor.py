@@ -17,14 +17,16 @@ from pathlib import Path
 MARK = "ECP_LAB"
 
 
+def is_marked(pid: int, directory: str) -> bool:
+    """Whether a process belongs to that lab, and has not ended."""
+    try:
+        return os.fsencode(f"{MARK}={directory}") in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
+    except OSError:
+        return False
+
+
 def marked_processes(directory: str) -> list[int]:
-    mark = os.fsencode(f"{MARK}={directory}")
-    found = []
-    for name in filter(str.isdigit, os.listdir("/proc")):
-        with suppress(OSError):
-            if mark in Path("/proc", name, "environ").read_bytes().split(b"\0"):
-                found.append(int(name))
-    return found
+    return [pid for pid in map(int, filter(str.isdigit, os.listdir("/proc"))) if is_marked(pid, directory)]
 
 
 def main(directory: str) -> None:

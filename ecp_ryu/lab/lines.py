@@ -1,14 +1,17 @@
-"""Line-by-line input, whose errors name the file and the line."""
+"""The lines, words, settings and numbers of scenarios, traces and the prompt."""
 
 from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator
+import shlex
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.lab.terrain import FARTHEST
+from ecp_ryu.topology.reading import quoted
 from ecp_ryu.topology.text import read_text
 
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -29,8 +32,33 @@ def blame(path: str | os.PathLike[str], line: int) -> Iterator[None]:
         raise InputError(f"{path}, line {line}: {error}") from None
 
 
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 50 else text[:47] + "...")
+def split_words(line: str) -> list[str]:
+    """As a shell would, with `#` comments, but a backslash is a plain character."""
+    reader = shlex.shlex(" ".join(line.split("\N{NO-BREAK SPACE}")), posix=True)
+    reader.whitespace_split, reader.escape = True, ""
+    try:
+        return list(reader)
+    except ValueError:
+        raise InputError("a quotation mark is not closed") from None
+
+
+def parse_settings(words: Sequence[str], names: Collection[str], repeatable: str = "") -> dict[str, Any]:
+    """`NAME=VALUE` words, or the command line's `--NAME VALUE`. The `repeatable` one gives a list."""
+    settings: dict[str, Any] = {}
+    remaining = iter(words)
+    for word in remaining:
+        if word.startswith("--") and "=" not in word:
+            word += "=" + next(remaining, "")
+        written, _, value = word.partition("=")
+        name = written.lstrip("-").replace("-", "_").lower()
+        if name not in names:
+            raise InputError(f"unknown setting {quoted(written)}; the settings are {', '.join(names)}")
+        if not value:
+            raise InputError(f"write {name}=VALUE, with no spaces")
+        if name in settings and name != repeatable:
+            raise InputError(f"{name} is given twice")
+        settings[name] = [*settings.get(name, ()), value] if name == repeatable else value
+    return settings
 
 
 def to_number(word: str, what: str, low: float = -FARTHEST, high: float = FARTHEST) -> float:

@@ -9,9 +9,11 @@ import socket
 import struct
 import time
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ecp_ryu.errors import InputError
 from ecp_ryu.lab.sandbox import network_of
 
 _ECHO = struct.Struct("!BBHHHI")  # type, code, checksum, id, sequence, and our own serial number
@@ -75,22 +77,27 @@ def ping_pairs(
     hosts: Mapping[str, Any], pairs: Iterable[tuple[str, str]] | None, timeout: float
 ) -> PingResult:
     """One ping for each pair (default: all ordered pairs), a few at a time, with no retry."""
-    pinger = Pinger(hosts)
-
-    def wait(unanswered: int, patience: float) -> None:
-        since = time.monotonic
-        while sum(not p.replies and since() - p.sent < patience for p in pinger.pings) > unanswered:
-            pinger.collect(0.02)
-
-    try:
-        for source, target in itertools.permutations(hosts, 2) if pairs is None else pairs:
-            wait(_IN_FLIGHT - 1, min(timeout, 0.5))
+    pairs = list(itertools.permutations(hosts, 2) if pairs is None else pairs)
+    for node in {node for pair in pairs for node in pair} - hosts.keys():
+        raise InputError(f"there is no host at a node {node!r}; name the nodes, not their hosts")
+    with closing(Pinger(hosts)) as pinger:
+        flying: list[Ping] = []
+        for source, target in pairs:
+            flying = _await_replies(pinger, flying, _IN_FLIGHT - 1, min(timeout, 0.5))
             pinger.send(source, target)
-        wait(0, timeout)
+            flying.append(pinger.pings[-1])
+        _await_replies(pinger, pinger.pings, 0, timeout)
         time.sleep(0.3)  # a duplicate comes after the reply that it repeats
         pinger.collect()
-    finally:
-        pinger.close()
     failed = [(ping.source, ping.target) for ping in pinger.pings if not ping.replies]
     duplicates = sum(max(0, ping.replies - 1) for ping in pinger.pings)
     return PingResult(len(pinger.pings), len(failed), duplicates, failed)
+
+
+def _await_replies(pinger: Pinger, pings: list[Ping], most: int, patience: float) -> list[Ping]:
+    """Wait until at most `most` of these are neither answered nor overdue, and return those."""
+    while True:
+        pings = [ping for ping in pings if not ping.replies and time.monotonic() - ping.sent < patience]
+        if len(pings) <= most:
+            return pings
+        pinger.collect(0.02)

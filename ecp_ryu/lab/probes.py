@@ -8,6 +8,7 @@ import struct
 import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Optional
 
 from ecp_ryu.lab.delay_line import SO_TIMESTAMPNS, receive
 
@@ -17,6 +18,8 @@ _HEADER = bytes.fromhex("02000000ffff" * 2) + ETHERTYPE.to_bytes(2, "big")
 QUESTION, ANSWER = _HEADER + b"?", _HEADER + b"!"
 _SERIAL = struct.Struct("!I41x")
 
+Answer = tuple[int, float, Optional[float]]  # a probe's serial number, `milliseconds` and `processing`
+
 
 @dataclass
 class Probe:
@@ -25,6 +28,7 @@ class Probe:
     milliseconds: float | None = None  # from packet-in to answer, at the switch's end of the connection
     answers: int = 0
     port_to_port: float | None = None  # with the time that Open vSwitch itself takes
+    processing: float | None = None  # the part of `milliseconds` that was spent at the instance
 
 
 def serials(data: bytes, kind: bytes) -> Iterator[int]:

@@ -11,8 +11,9 @@ from importlib import import_module
 from mininet.cli import CLI
 
 from ecp_ryu.errors import EcpError, InputError, printable
-from ecp_ryu.lab.actions import KINDS, parse_action, split_words
+from ecp_ryu.lab.actions import KINDS, parse_action
 from ecp_ryu.lab.lab import Lab
+from ecp_ryu.lab.lines import split_words
 from ecp_ryu.lab.text import roles_text
 from ecp_ryu.report.cluster import history_text, replacement_text, status_text
 from ecp_ryu.report.text import table
@@ -80,7 +81,9 @@ class Prompt(CLI):
 
     def do_log(self, line: str) -> None:
         """Show the end of an instance's log.\nUsage: log SITE"""
-        lines = self.lab.instances.log(self._node(" ".join(split_words(line)))).splitlines()
+        if len(words := split_words(line)) != 1:
+            raise InputError("write: log SITE")
+        lines = self.lab.instances.log(self._node(words[0])).splitlines()
         print("\n".join(map(printable, lines[-40:])))
 
     def do_link(self, line: str) -> None:

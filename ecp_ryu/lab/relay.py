@@ -12,14 +12,22 @@ import socket
 import time
 from collections import Counter
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 
 from ecp_ryu.lab.delay_line import SO_TIMESTAMPNS, DelayLine, receive
-from ecp_ryu.lab.probes import ANSWER, QUESTION, serials
+from ecp_ryu.lab.probes import ANSWER, QUESTION, Answer, serials
 
 _FEATURES_REPLY = 6
 _MOST_HELD = 1 << 20  # bytes; beyond this the sender waits, as it would for a frozen peer
 _STEPS_A_MS = 100  # in which lateness is counted
+
+
+@dataclass
+class _Question:
+    asked: float
+    delivered: dict[str, float] = field(default_factory=dict)  # by site: in a handover, two instances get it
+    processing: float | None = None
 
 
 class End:
@@ -59,15 +67,15 @@ class Relay(DelayLine):
         self._delays: dict[str, dict[str, float]] = {}
         self._lateness: Counter[int] = Counter()
         self._within = 0
-        self._asked: dict[int, float] = {}
-        self._answered: list[tuple[int, float]] = []
+        self._questions: dict[int, _Question] = {}
+        self._answered: list[Answer] = []
 
     def set_delays(self, delays: dict[str, dict[str, float]]) -> None:
         """Site -> dpid -> one-way ms."""
         self._delays = delays
 
-    def take_answers(self) -> list[tuple[int, float]]:
-        """Each probe answered since the last call, with the ms from packet-in to packet-out."""
+    def take_answers(self) -> list[Answer]:
+        """The probes that were answered since the last call."""
         answered, self._answered = self._answered, []
         return answered
 
@@ -99,8 +107,7 @@ class Relay(DelayLine):
             data, sent = b"", time.monotonic()
         if end.greeting is not None:
             end.learn_dpid(data)
-        for serial in serials(data, QUESTION):
-            self._asked.setdefault(serial, sent)
+        self._time_sending(end.site, data, sent)
         end.reading = bool(data)
         delay = self._delays.get(end.site, {}).get(end.dpid, 0.0)
         out = end.peer
@@ -114,12 +121,25 @@ class Relay(DelayLine):
             late = (time.monotonic() - sent) * 1000 - delay
             self._lateness[round(late * _STEPS_A_MS)] += 1
             self._within += late <= max(1.0, 0.1 * delay)
-        for serial in serials(data, ANSWER):
-            if serial in self._asked:
-                self._answered.append((serial, (time.monotonic() - self._asked.pop(serial)) * 1000))
+        self._time_delivery(end.site, data, time.monotonic())
         end.arrived += data
         end.closing = not data
         self._write(end)
+
+    def _time_sending(self, site: str, data: bytes, now: float) -> None:
+        for serial in serials(data, QUESTION):
+            self._questions.setdefault(serial, _Question(now))
+        for serial in serials(data, ANSWER):
+            if (question := self._questions.get(serial)) and site in question.delivered:
+                question.processing = (now - question.delivered[site]) * 1000
+
+    def _time_delivery(self, site: str, data: bytes, now: float) -> None:
+        for serial in serials(data, QUESTION):
+            if question := self._questions.get(serial):
+                question.delivered.setdefault(site, now)
+        for serial in serials(data, ANSWER):
+            if question := self._questions.pop(serial, None):
+                self._answered.append((serial, (now - question.asked) * 1000, question.processing))
 
     def _write(self, end: End) -> None:
         try:

@@ -25,17 +25,10 @@ class Sample(NamedTuple):
 
     time: float
     controllers: int
-    local: frozenset[str]  # switches whose master is at their own site
+    masters: Mapping[str, str | None]
     predicted: float | None  # the model's mean round trip to the master, in ms
     handovers: int
     links: int
-
-    @classmethod
-    def of(cls, time: float, status: Mapping[str, Any], handovers: int, links: int) -> Sample:
-        local = frozenset(node for node, master in status["masters"].items() if node == master)
-        in_ms = status["metric"] in ("path", "measured") and status["delays"]
-        predicted = 2 * fmean(status["delays"].values()) if in_ms else None
-        return cls(time, len(status["controllers"]), local, predicted, handovers, links)
 
 
 def tabulate(
@@ -60,14 +53,14 @@ def tabulate(
 def summarise(
     samples: Sequence[Sample], probes: Sequence[Probe], pings: Sequence[Ping], start: float
 ) -> dict:
-    """Processing time is what a probe takes where the emulated delay is nil: at a master's own switch."""
-    local = [
-        probe.milliseconds
+    """Processing time is what a probe spends at its instance. The wait in a handover is no part of it."""
+    undisturbed = [
+        probe.processing
         for before, after, sent in zip(samples, samples[1:], _by_interval(probes, samples, start))
         for probe in sent
-        if probe.node in before.local and probe.node in after.local
+        if before.masters.get(probe.node) == after.masters.get(probe.node)
     ]
-    traffic, processing = _traffic(probes, pings), _mean(local)
+    traffic, processing = _traffic(probes, pings), _mean(undisturbed)
     predicted = _mean([sample.predicted for sample in samples[1:]])
     on_the_way = None if processing is None else traffic["mean_ms"] - processing
     return {

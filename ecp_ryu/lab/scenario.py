@@ -13,14 +13,16 @@ from typing import Any
 import networkx as nx
 
 from ecp_ryu.errors import InputError
-from ecp_ryu.lab.actions import Action, parse_action, parse_options, parse_settings, split_words
-from ecp_ryu.lab.lines import blame, numbered_lines, quoted, to_number, to_whole
+from ecp_ryu.lab.actions import Action, parse_action, parse_options
+from ecp_ryu.lab.lines import blame, numbered_lines, parse_settings, split_words, to_number, to_whole
 from ecp_ryu.lab.mobility import Roaming, Track, group_movement, random_waypoint
 from ecp_ryu.lab.radio import Radio
 from ecp_ryu.lab.sites import check_limits, choose_sites
 from ecp_ryu.lab.terrain import Terrain, choose_radio
 from ecp_ryu.lab.traces import read_trace
 from ecp_ryu.topology import read_topology
+from ecp_ryu.topology.options import ReadOptions
+from ecp_ryu.topology.reading import quoted
 
 SUFFIX = ".scenario"
 EXAMPLES = Path(__file__).parent.parent / "examples" / "scenarios"
@@ -34,6 +36,7 @@ _STATEMENTS = (
     *("waypoint", "group", "trace", "instances", "ping", "at"),
 )
 _REPEATABLE = {"waypoint", "group", "trace", "ping", "at"}
+_READING_OPTIONS = [option.name.replace("columns", "column") for option in fields(ReadOptions)]
 # The states in which an instance can undergo an event, and the state that it is in afterwards.
 _LIFE = {
     "start": ({"absent"}, "running"),
@@ -79,12 +82,18 @@ def is_scenario(source: str) -> bool:
 
 def read_scenario(source: str | os.PathLike[str], seed: int | None = None) -> Scenario:
     """Read and check all of it, with the files that it names. `seed` replaces the file's own."""
-    return _Reader(_locate(os.fspath(source)), seed).read()
+    source = os.fspath(source)
+    if source.startswith("example:") and source not in _bundled():
+        raise InputError(f"{source} is no scenario; the bundled ones are {', '.join(_bundled())}")
+    return _Reader(_locate(source), seed).read()
+
+
+def _bundled() -> dict[str, Path]:
+    return {f"example:{path.stem}": path for path in sorted(EXAMPLES.glob(f"*{SUFFIX}"))}
 
 
 def _locate(source: str) -> Path:
-    bundled = {f"example:{path.stem}": path for path in EXAMPLES.glob(f"*{SUFFIX}")}
-    return bundled.get(source, Path(source))
+    return _bundled().get(source, Path(source))
 
 
 class _Reader:
@@ -131,9 +140,14 @@ class _Reader:
         self._lines[name].append((number, words[1:]))
 
     def _network(self, words: list[str]) -> None:
-        source = _one(words, "network")
-        named = source.startswith(("example:", "topohub:"))
-        self._scenario.graph = read_topology(source if named else self._file(source))
+        source, *rest = words
+        if rest and "=" not in rest[0] and not rest[0].startswith("--"):
+            raise InputError("write: network FILE [OPTION=VALUE ...], with quotes around a name with spaces")
+        options = parse_settings(rest, _READING_OPTIONS, repeatable="column")
+        if "links" in options:
+            options["links"] = self._topology(options["links"])
+        options["columns"] = dict(map(_role_and_column, options.pop("column", ())))
+        self._scenario.graph = read_topology(self._topology(source), **options)
 
     def _radio(self, words: list[str]) -> None:
         settings = parse_settings(words, [field.name for field in fields(Radio)])
@@ -231,16 +245,17 @@ class _Reader:
         action = parse_action(words[1:], self._terrain)
         if action.name == "move" and action.arguments[0] in self._scenario.tracks:
             raise InputError(f"{action.arguments[0]!r} already has a movement")
-        if action.name in _LIFE and self._scenario.spares is not None and "drain" not in action.name:
-            raise InputError(
-                f"with 'spares', the supervisor runs the instances, so there is no '{action.name}'"
-            )
+        if action.name in _LIFE and self._scenario.spares is not None:
+            if action.name == "start":
+                raise InputError("with 'spares', only the supervisor starts instances")
+            if action.arguments[0] not in self._scenario.sites:
+                raise InputError(f"{action.arguments[0]!r} is not among the supervisor's sites")
         self._events.append((time, self._line, action))
 
     def _order_events(self) -> None:
         states = dict.fromkeys(self._scenario.sites, "running")
         for time, line, action in sorted(self._events):
-            if action.name in _LIFE:
+            if action.name in _LIFE and self._scenario.spares is None:  # else the run will show
                 site, (possible, after) = action.arguments[0], _LIFE[action.name]
                 if (state := states.get(site, "absent")) not in possible:
                     with blame(self._path, line):
@@ -294,6 +309,9 @@ class _Reader:
         """A stream for each node, so that changing one line leaves the others' movement alone."""
         return random.Random(f"{self._scenario.seed} {node}")
 
+    def _topology(self, name: str) -> str:
+        return name if name.startswith(("example:", "topohub:")) else self._file(name)
+
     def _file(self, name: str) -> str:
         return str(self._path.parent / os.path.expanduser(name))
 
@@ -302,6 +320,13 @@ class _Reader:
         rate = scenario.probes * len(scenario.graph) + sum(rate for _, _, rate in scenario.pings)
         if rate * scenario.duration > MOST_SAMPLES:
             raise InputError(f"a run may send at most {MOST_SAMPLES:,} probes and pings; lower 'probes'")
+
+
+def _role_and_column(text: str) -> tuple[str, str]:
+    role, equals, column = text.partition("=")
+    if not equals:
+        raise InputError(f"write column=ROLE=NAME, such as column=lat=Breite, not {quoted(text)}")
+    return role.strip().lower(), column
 
 
 def _one(words: Sequence[str], name: str) -> str:

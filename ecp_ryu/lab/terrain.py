@@ -12,14 +12,17 @@ from numbers import Real
 import networkx as nx
 from scipy.cluster.hierarchy import linkage
 
+from ecp_ryu.cluster.network import dpid_text
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.lab.radio import Pair, Position, Radio, pair, path_delays
+from ecp_ryu.placement.spaces import EARTH_RADIUS_KM
 from ecp_ryu.topology.delays import link_delays
+from ecp_ryu.topology.reading import quoted, some
 
 MOST_SWITCHES = 500
 MOST_LINKS = 5000
 FARTHEST = 1e9  # metres
-_METRES_A_DEGREE = math.radians(6_371_008.8)
+_METRES_A_DEGREE = math.radians(1000 * EARTH_RADIUS_KM)
 _NODE_KEYS = ("x", "y", "z", "lat", "lon", "weight", "candidate", "name")
 
 
@@ -87,7 +90,7 @@ class Terrain:
 
     def check_node(self, node: str) -> None:
         if node not in self.dpids:
-            raise InputError(f"the network has no node {node!r}")
+            raise InputError(f"the network has no node {quoted(node)}; its nodes are {some(self.nodes)}")
 
     def check_link(self, a: str, b: str) -> None:
         self.check_node(a)
@@ -140,12 +143,15 @@ def _check_size(graph: nx.Graph) -> None:
 
 
 def _dpids(graph: nx.Graph) -> dict[str, str]:
-    given = nx.get_node_attributes(graph, "dpid")
-    taken = {int(dpid, 16) for dpid in given.values()}
-    if 0 in taken or len(taken) < len(given):
-        raise InputError("Open vSwitch needs every dpid to be different, and none to be 0")
-    free = (number for number in itertools.count(1) if number not in taken)
-    return {node: f"{int(given[node], 16) if node in given else next(free):016x}" for node in graph}
+    given = {node: int(dpid, 16) for node, dpid in nx.get_node_attributes(graph, "dpid").items()}
+    owners: dict[int, str] = {}
+    for node, dpid in given.items():
+        if not dpid:
+            raise InputError(f"Open vSwitch takes no dpid of 0, which {node!r} has")
+        if owners.setdefault(dpid, node) != node:
+            raise InputError(f"{owners[dpid]!r} and {node!r} both have the dpid {dpid:x}; give each its own")
+    free = (number for number in itertools.count(1) if number not in owners)
+    return {node: dpid_text(given[node] if node in given else next(free)) for node in graph}
 
 
 def _in_metres(graph: nx.Graph) -> dict[str, Position]:

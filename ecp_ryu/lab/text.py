@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ecp_ryu.errors import printable
 from ecp_ryu.lab.experiment import STRATEGIES
-from ecp_ryu.report.text import printable, table
+from ecp_ryu.report.text import table
 
 
 def roles_text(roles: Mapping[str, Mapping[str, str]]) -> str:

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ecp_ryu.errors import InputError
-from ecp_ryu.lab.lines import blame, numbered_lines, quoted, to_number
+from ecp_ryu.lab.lines import blame, numbered_lines, to_number
 from ecp_ryu.lab.mobility import Track
+from ecp_ryu.topology.reading import quoted
 
 MOST_BYTES = 32 * 2**20
 _SLOWEST = 1e-9  # metres a second

@@ -26,9 +26,10 @@ def test_positions_are_read_in_mininet_wifis_forms(attributes, expected):
     assert position_of(SimpleNamespace(**{"params": {}, **attributes})) == expected
 
 
-def test_a_position_that_is_no_number_names_its_node():
+@pytest.mark.parametrize("position", ["here", 5, (1,), (1, 2, 3, 4)])
+def test_a_bad_position_names_its_node(position):
     with pytest.raises(InputError, match="'ap1'"):
-        position_of(SimpleNamespace(name="ap1", position="here"))
+        position_of(SimpleNamespace(name="ap1", position=position))
 
 
 @pytest.mark.network
@@ -45,12 +46,15 @@ def test_a_users_network_gets_masters_and_its_positions_are_followed(monkeypatch
             net.addLink(switch, net.addHost(f"h{number}"))
         net.addLink("s1", "s2")
         net.addLink("s2", "s3")
+        with pytest.raises(InputError, match=r"call net.start\(\) before attach"):
+            attach(net)
         net.start()
 
-        with attach(net, ["s1", "s3"], radio=Radio(100, 1, 0.1), options={"gamma": 0}) as ecp:
-            assert ecp.wait_converged()["masters"] == {"s1": "s1", "s2": "s1", "s3": "s3"}
+        ecp = attach(net, ["s1", "s3"], radio=Radio(100, 1, 0.1), options={"gamma": 0})
+        assert ecp.masters() == {"s1": "s1", "s2": "s1", "s3": "s3"}  # it needs no `with` to start
+        with ecp:
             wait_for(lambda: net.pingAll(timeout=1) == 0, "the hosts to reach each other")
             net["s2"].position = ["95", "0", "0"]
-            target = ecp.instances.targets["s3"]
-            wait_for(lambda: ovs.roles()["s2"].get(target) == "master", "s2 to follow its position")
+            wait_for(lambda: ecp.masters()["s2"] == "s3", "s2 to follow its position")
         assert ovs.vsctl("get-controller", "s2") == ""
+        assert ovs.vsctl("get", "Open_vSwitch", ".", "other_config") == "{}\n"

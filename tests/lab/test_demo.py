@@ -1,10 +1,12 @@
 """The demo's whole story, judged by what the switches and the hosts report."""
 
 import re
+import subprocess
 
 import pytest
 
-from tests.support import ecp
+from tests.docs.console import ROOT
+from tests.support import ECP
 
 pytestmark = pytest.mark.network
 
@@ -15,9 +17,13 @@ def masters_in(chapter):
     return {row[0]: header[row.index("MASTER")] for row in rows}
 
 
-@pytest.mark.parametrize("framework", ["ryu", "os-ken"])
-def test_the_placement_and_the_roles_follow_each_change(framework):
-    done = ecp("lab", "--demo", "--framework", framework, timeout=400)
+@pytest.mark.parametrize(
+    "command",
+    [[ROOT / "scripts/demo"], [*ECP, "lab", "--demo", "--framework", "os-ken"]],
+    ids=["ryu", "os-ken"],
+)
+def test_the_placement_and_the_roles_follow_each_change(command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stdout + done.stderr
     chapters = done.stdout.split("\n== ")[1:]
     start, failed, moved, died = map(masters_in, chapters)

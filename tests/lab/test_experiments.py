@@ -1,4 +1,4 @@
-"""Scenarios, the comparison's strategies and measured placement, on real Mininet."""
+"""Scenarios, measured placement and streams of positions, on real Mininet."""
 
 import csv
 import json
@@ -10,21 +10,10 @@ import networkx as nx
 import pytest
 
 from ecp_ryu.lab import Lab
-from ecp_ryu.lab.experiment import run_experiment
-from ecp_ryu.lab.scenario import read_scenario
+from tests.lab.road import write_road
 from tests.support import ECP, ecp, wait_for
 
 pytestmark = pytest.mark.network
-
-
-def write_road(directory, statements):
-    """Four poles in a row, 40 ms apart, with instances at both ends, and two cars at the west end."""
-    xs = {"p1": 0, "p2": 90, "p3": 180, "p4": 270, "car1": -20, "car2": -30}
-    (directory / "road.csv").write_text("id,x,y\n" + "".join(f"{n},{x},0\n" for n, x in xs.items()))
-    (directory / "drive").write_text("0 -20 0 1 290 0\n0 -30 0 1 300 0\n")
-    common = "network road.csv\nradio range=100 hop_delay=40\ninstances p1 p4\nsolver controllers=2 gamma=0\n"
-    (directory / "road.scenario").write_text(f"{common}trace drive car1 car2\n{statements}")
-    return directory / "road.scenario"
 
 
 def test_a_mobile_scenario_runs_unattended(tmp_path):
@@ -51,16 +40,6 @@ def test_a_mobile_scenario_runs_unattended(tmp_path):
     assert summary["emulator_error"]["deliveries"] > 1000
 
 
-def test_the_fixed_strategies_keep_their_masters_while_the_cars_drive_off(tmp_path):
-    scenario = read_scenario(write_road(tmp_path, "duration 4"))
-    first, equal = (run_experiment(scenario, strategy) for strategy in ("first", "equal"))
-    for run in (first, equal):
-        assert (run["summary"]["controllers"], run["summary"]["handovers"]) == (2, 0)
-    assert first["series"][0]["predicted_ms"] < equal["series"][0]["predicted_ms"]
-    # Both cars end three or four hops from their first master, and two poles are one hop from theirs.
-    assert first["series"][-1]["mean_ms"] > 80 * 8 / 6
-
-
 def test_measured_placement_needs_no_file_follows_real_changes_and_ignores_jitter():
     graph, west = nx.path_graph(["s1", "s2", "s3", "s4", "s5"]), {"s1", "s2"}
     chance = random.Random(1)
@@ -76,12 +55,12 @@ def test_measured_placement_needs_no_file_follows_real_changes_and_ignores_jitte
 
         # s3 is as near to one instance as to the other, so any noise could tip it.
         for _ in range(50):
-            lab.set_control_delay(lambda node, site: delay(node, site) + chance.uniform(0, 4))
+            lab.control_path.set_delay(lambda node, site: delay(node, site) + chance.uniform(0, 4))
             time.sleep(0.1)
         assert lab.cluster.status()["assignment"] == status["assignment"]
 
         west.add("s4")
-        lab.set_control_delay(delay)
+        lab.control_path.set_delay(delay)
         wait_for(lambda: lab.masters()["s4"] == "s1", "s4 to follow its delay")
 
 
@@ -91,7 +70,7 @@ def test_a_stream_of_100_nodes_ten_times_a_second_is_solved_in_batches():
     graph.add_edges_from(nx.utils.pairwise(list(graph)))
     options = {"metric": "distance", "gamma": 0, "controllers": 2}
     with Lab(graph, ["n0", "n99"], hosts=[], options=options, control_delay=None) as lab:
-        before = lab.wait_converged(120)
+        before = lab.wait_converged()
         began = time.monotonic()
         with subprocess.Popen([*ECP, "move", "-"], stdin=subprocess.PIPE, text=True) as stream:
             for step in range(1, 41):  # all but the two sites change ends

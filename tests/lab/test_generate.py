@@ -1,18 +1,14 @@
 import itertools
 import math
-from pathlib import Path
 
 import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import ecp_ryu
 from ecp_ryu.cli.main import main
 from ecp_ryu.lab import Radio
 from ecp_ryu.lab.generate import generate
-
-TOPOLOGIES = Path(__file__).parents[2] / "topologies"
 
 
 @given(st.integers(1, 70), st.integers(1, 9), st.sampled_from([0.5, 100, 3000]), st.integers(0, 999))
@@ -33,20 +29,6 @@ def test_most_links_stay_inside_a_cluster():
 
 
 @pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("village", "--nodes 8 --clusters 2 --seed 3"),
-        ("campus", "--seed 31"),
-        ("town", "--nodes 60 --clusters 6 --seed 1"),
-    ],
-)
-def test_the_documented_commands_make_the_shipped_networks(name, options, capsys):
-    assert main(["generate", *options.split()]) == 0
-    assert capsys.readouterr().out == (TOPOLOGIES / f"{name}.json").read_text()
-    assert Radio(**{k: ecp_ryu.read_topology(f"example:{name}").graph[k] for k in vars(Radio())}) == Radio()
-
-
-@pytest.mark.parametrize(
     "options",
     [
         "--nodes 0",
@@ -57,6 +39,8 @@ def test_the_documented_commands_make_the_shipped_networks(name, options, capsys
         "--range 1e308",
         "--hop-delay=-1",
         "--output /",
+        "--output mesh.csv",
+        "--output nowhere/mesh.json",
     ],
 )
 def test_bad_options_get_one_line(options, capsys):

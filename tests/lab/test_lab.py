@@ -4,18 +4,21 @@ import os
 import re
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from pathlib import Path
 
 import networkx as nx
 import pytest
 
-from ecp_ryu import InputError
+from ecp_ryu import EcpError, InputError
 from ecp_ryu.lab import Lab, Radio
 from ecp_ryu.lab.janitor import marked_processes
 from ecp_ryu.lab.sandbox import network_of
-from tests.support import ecp, wait_for
+from tests.support import wait_for
 
 pytestmark = pytest.mark.network
 
@@ -50,6 +53,18 @@ def test_labs_run_side_by_side_and_leave_nothing_however_they_end():
         assert lab.returncode and not marked_processes(directory) and not os.path.exists(directory)
 
 
+def check_that_freezing_waits_for_the_stores_lock(lab, site):
+    stat = Path(f"/proc/{lab.instances.processes[site].pid}/stat")
+    with ThreadPoolExecutor(1) as pool:
+        with closing(sqlite3.connect(lab.store, timeout=30, isolation_level=None)) as writer:
+            writer.execute("BEGIN IMMEDIATE")
+            freezing = pool.submit(lab.instances.freeze, site)
+            assert not wait([freezing], 0.3).done and ") T " not in stat.read_text()
+        freezing.result(60)
+    assert ") T " in stat.read_text() and lab.instances.running == []
+    lab.cluster.move({site: (1, 2)})  # the lock is free
+
+
 def test_radio_links_are_ports_that_come_and_go_and_take_their_delay():
     names = ["a b", "$(c)", "é"]
     a, b, c = names
@@ -80,13 +95,19 @@ def test_radio_links_are_ports_that_come_and_go_and_take_their_delay():
         assert discovered() == [[b, a]]
         assert lab.pingall([(a, c)], timeout=0.3).failed == [(a, c)]
         lab.set_link(a, c, True)
-        lab.restart_switch(c)
+        lab.switches[c].stop()
+        lab.switches[c].start([])
         assert discovered() == [[b, a], [a, c]]
 
+        with pytest.raises(InputError, match="no host at a node 'h1'"):
+            lab.pingall([(a, "h1")])
         with network_of(lab.hosts[c].pid):
             server = socket.create_server(("", 5001))
         with server, network_of(lab.hosts[a].pid), socket.create_connection((lab.hosts[c].IP(), 5001), 30):
             assert server.accept()[1][0] == lab.hosts[a].IP()
+        check_that_freezing_waits_for_the_stores_lock(lab, a)
+    with pytest.raises(EcpError, match="inside its 'with' block"):
+        lab.masters()
     assert machine() == before and len(os.listdir("/proc/self/fd")) <= len(descriptors)
 
 
@@ -107,24 +128,8 @@ def test_an_instance_that_cannot_start_is_quoted():
         lab.wait_converged()
 
 
-def test_the_prompt_shows_moves_and_re_places():
-    script = """
-        placement
-        h1 ping -c 1 -w 20 h8
-        move ap2 nowhere 0
-        move ap2 12.5 -3
-        positions
-        link ap1 ap3 down
-        replace --controllers 1
-        wait
-        roles
-        dpctl dump-flows
-        py sorted(lab.terrain.failed)
-    """
-    done = ecp("lab", "example:village", "--site", "ap1", "--site", "ap8", input=script)
-    assert done.returncode == 0, done.stderr
-    assert "converged: 8 of 8 switches confirmed" in done.stdout and "1 received" in done.stderr
-    assert "error: x must be a number" in done.stderr and re.search(r"ap2 +h2 +12.5 -3", done.stdout)
-    roles = [line.split()[1:] for line in done.stdout.splitlines() if "MASTER" in line]
-    assert roles in ([["MASTER", "slave"]] * 8, [["slave", "MASTER"]] * 8)
-    assert "[('ap1', 'ap3')]" in done.stderr and "actions=CONTROLLER" in done.stderr
+def test_a_lab_says_how_it_is_to_be_used():
+    with pytest.raises(InputError, match="read_topology.*not a str"):
+        Lab("example:village")
+    with pytest.raises(EcpError, match="inside its 'with' block"):
+        Lab(nx.path_graph(1), ["0"]).wait_converged()

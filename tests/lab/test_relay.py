@@ -10,6 +10,7 @@ from contextlib import ExitStack
 import pytest
 
 from ecp_ryu.lab.delay_line import Remote
+from ecp_ryu.lab.probes import ANSWER, QUESTION
 from ecp_ryu.lab.relay import Relay
 from ecp_ryu.lab.sandbox import Sandbox
 from tests.support import free_port
@@ -63,6 +64,19 @@ def test_each_switch_has_its_own_delay_both_ways_and_it_can_change(path):
     assert 5 <= fastest(*far) < 40
     errors = path.relay.call(Relay.take_errors)
     assert errors["deliveries"] == 32 and 0 <= errors["mean_ms"] <= errors["max_ms"]
+
+
+def test_a_probes_time_at_the_instance_is_told_from_its_time_on_the_way(path):
+    switch, instance = path.connect(1)
+    path.delay(100)
+    serial = (7).to_bytes(4, "big")
+    switch.send(QUESTION + serial)
+    instance.recv(100)
+    time.sleep(0.03)
+    instance.send(ANSWER + serial)
+    switch.recv(100)
+    ((number, whole, processing),) = path.relay.call(Relay.take_answers)
+    assert number == 7 and 30 <= processing <= whole - 199.9
 
 
 def test_a_shrinking_delay_keeps_the_order_and_the_end_comes_last(path):

@@ -11,15 +11,15 @@ from ecp_ryu.lab.results import Sample, summarise, tabulate
 
 def test_measurements_fall_in_the_interval_in_which_they_were_sent():
     samples = [
-        Sample(0, 2, frozenset("ac"), 1.0, 0, 9),
-        Sample(1, 2, frozenset("a"), 4.0, 3, 9),
-        Sample(2, 1, frozenset("a"), 6.0, 1, 8),
+        Sample(0, 2, {"a": "a", "c": "c"}, 1.0, 0, 9),
+        Sample(1, 2, {"a": "a", "c": "a"}, 4.0, 3, 9),
+        Sample(2, 1, {"a": "a", "c": "a"}, 6.0, 1, 8),
     ]
-    # Switch c lost its local master in the first interval, so it says nothing about processing time.
+    # Switch c was handed over in the first interval, so it says nothing about processing time.
     probes = [
-        Probe("a", 100.1, 2, 1, 3),
-        Probe("c", 100.9, 10, 2, 14),
-        Probe("b", 101.1, 12, 1),
+        Probe("a", 100.1, 2, 1, 3, processing=1),
+        Probe("c", 100.9, 10, 2, 14, processing=9),
+        Probe("b", 101.1, 12, 1, processing=3),
         Probe("b", 101.9),
     ]
     pings = [Ping("a", "b", 101.5, 1), Ping("a", "b", 101.6)]
@@ -37,7 +37,7 @@ def test_measurements_fall_in_the_interval_in_which_they_were_sent():
 
 
 def test_a_run_without_answers_has_no_delay():
-    samples = [Sample(time, 0, frozenset("a"), None, 0, 0) for time in (0, 1)]
+    samples = [Sample(time, 0, {"a": None}, None, 0, 0) for time in (0, 1)]
     summary = summarise(samples, [Probe("a", 0.5)], [], 0)
     assert (summary["mean_ms"], summary["model_error"], summary["loss"]) == (None, None, 1)
 
@@ -47,7 +47,7 @@ def test_a_comparison_gives_each_strategy_the_same_movement_and_then_none(tmp_pa
         track = scenario.tracks["car1"]
         moving = track.at(0) != track.at(10)
         probes = [Probe("a", 0.5, {"live": 10, "first": 20 if moving else 10, "equal": 40}[strategy], 1)]
-        measured = [Sample(time, 4, frozenset(), None, 0, 0) for time in (0, 1)], probes, [], 0
+        measured = [Sample(time, 4, {}, None, 0, 0) for time in (0, 1)], probes, [], 0
         about = {"strategy": strategy, "seed": scenario.seed, "switches": 30, "seen": track.at(10)}
         return {**about, "summary": summarise(*measured), "series": tabulate(*measured)}
 

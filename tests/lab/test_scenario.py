@@ -16,7 +16,7 @@ BASE = "network example:village\nduration 20\ninstances ap1 ap8\n"
 FULL = """\
 # every statement
 at 9 replace controllers=1 scheme=lb   # out of order
-network   example:village
+network   example:village delay_unit=ms column=weight=
 radio     range=120 hop_delay=3
 instances ap1 "ap8"
 solver    gamma=0.1 margin=0.2
@@ -55,6 +55,28 @@ def test_every_statement_is_read(tmp_path, text):
         (8, "move", ("ap8", -1.5, 20)),
         (9, "replace", ({"controllers": 1, "scheme": "lb"},)),
     ]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "links=links.csv delay_unit=s delay_kind=round-trip column=x=a column=y=b length_unit=km",
+        "--links links.csv --delay-unit s --delay-kind round-trip --column x=a --column=y=b --length-unit km",
+    ],
+)
+def test_the_network_takes_the_reading_options(tmp_path, options):
+    (tmp_path / "sites.csv").write_text("id,a,b\nŁ,0,0\nq,1,2\n", encoding="cp1250")
+    (tmp_path / "links.csv").write_text("source,target,delay\nŁ,q,0.008\n", encoding="cp1250")
+    graph = read(tmp_path, f"network sites.csv {options} encoding=cp1250\nduration 5").graph
+    assert graph.edges["Ł", "q"]["delay"] == pytest.approx(4)
+    assert (graph.nodes["q"]["x"], graph.nodes["q"]["y"]) == (1000, 2000)
+
+
+def test_a_supervisors_instances_can_be_disturbed_and_require_can_be_repeated(tmp_path):
+    scenario = read(
+        tmp_path, BASE + "spares 1\nat 1 kill ap1\nat 19 kill ap1\nsolver require=ap1 --require ap8"
+    )
+    assert len(scenario.events) == 2 and scenario.options == {"require": ["ap1", "ap8"]}
 
 
 def test_the_seed_decides_the_movement(tmp_path):
@@ -107,7 +129,8 @@ def test_a_scenario_is_told_from_a_topology_by_its_content(tmp_path):
         ("at 1 kill ap1\nat 2 freeze ap1", "its instance is absent"),
         ("at 1 start ap1", "its instance is running"),
         ("at 1 replace metric=near", "metric must be one of"),
-        ("spares 1\nat 1 kill ap1", "the supervisor runs the instances"),
+        ("spares 1\nat 1 start ap1", "only the supervisor starts instances"),
+        ("spares 1\nat 1 kill ap2", "not among the supervisor's sites"),
     ],
 )
 def test_a_bad_line_is_refused_before_anything_starts(tmp_path, lines, complaint, capsys):
@@ -124,6 +147,9 @@ def test_a_bad_line_is_refused_before_anything_starts(tmp_path, lines, complaint
         (BASE + "solver controllers=3", "line 3: with instances at ap1, ap8"),
         ("network example:town\nduration 80000", "line 2: a run may send at most"),
         ("network nowhere.json\nduration 5", "line 1: cannot read"),
+        ("network my sites.csv\nduration 5", "line 1: write: network FILE .* quotes"),
+        ("network example:town delay_unit=days\nduration 5", "line 1: delay_unit must be one of"),
+        ("network example:town column=lat\nduration 5", "line 1: write column=ROLE=NAME"),
     ],
 )
 def test_an_impossible_scenario_is_refused(tmp_path, text, complaint):
@@ -155,6 +181,7 @@ def test_any_scenario_is_read_or_gets_a_clear_error(tmp_path_factory, text):
         ("--dashboard 80", "HOST:PORT"),
         ("example:stroll --gamma 0", "--gamma does not go with a scenario"),
         ("example:stroll --compare", "a fixed number of controllers"),
+        ("example:town --compare", "is no scenario; the bundled ones are example:stroll, example:traffic"),
         ("--compare --seeds 1,x", "a seed must be a number"),
         ("--demo example:town", "FILE does not go with the demo"),
     ],

@@ -47,6 +47,13 @@ def test_missing_dpids_avoid_the_given_ones():
     assert [int(dpid, 16) for dpid in Terrain(graph, None).dpids.values()] == [2, 3, 1]
 
 
+def test_a_dpid_that_two_nodes_have_names_both():
+    graph = nx.Graph()
+    graph.add_nodes_from(["core1", "edge1"], dpid="1")
+    with pytest.raises(InputError, match="'core1' and 'edge1' both have the dpid 1"):
+        Terrain(graph, None)
+
+
 def test_a_list_of_sites_gets_the_least_range_that_joins_it_also_across_the_180th_meridian():
     graph = nx.Graph()
     graph.add_nodes_from((n, {"lat": 60, "lon": lon}) for n, lon in zip("abc", (179.998, 179.999, -179.999)))

@@ -1,0 +1,17 @@
+"""The radio's options, the same in `ecp generate` and `ecp lab`."""
+
+from __future__ import annotations
+
+import argparse
+
+
+def add_radio_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("radio").add_argument
+    add("--range", type=float, metavar="METRES", help="nodes this near are linked (default 100)")
+    add("--hop-delay", type=float, metavar="MS", help="a link's fixed delay (default 2)")
+    add("--delay-per-metre", type=float, metavar="MS", help="its delay for each metre (default 0.01)")
+
+
+def radio_options(args: argparse.Namespace) -> dict[str, float]:
+    names = ("range", "hop_delay", "delay_per_metre")
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}

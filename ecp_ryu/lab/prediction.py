@@ -1,0 +1,37 @@
+"""What the cluster's delay model says of this moment."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from statistics import fmean
+from typing import Any
+
+from ecp_ryu.cluster.live_graph import live_graph
+from ecp_ryu.cluster.network import snapshot
+from ecp_ryu.cluster.roster import Roster
+from ecp_ryu.cluster.view import View
+from ecp_ryu.errors import EcpWarning, InputError
+from ecp_ryu.planning import delays
+
+
+def predicted_round_trip(view: View, status: Mapping[str, Any]) -> float | None:
+    """The mean ms from a switch to its confirmed master and back, or None if the metric is not in ms.
+
+    It goes by what the cluster has discovered and been told, and knows nothing of the emulator. The delays
+    in the status would flatter a moving network: they date from a solve, when the placement is at its best.
+    """
+    masters = {node: site for node, site in status["masters"].items() if site}
+    if status["metric"] not in ("path", "measured") or not masters:
+        return None
+    sites = sorted(set(masters.values()))
+    network = snapshot(view, Roster(view, [each["site"] for each in status["instances"] if each["alive"]]))
+    network["sites"] = sorted({*network["sites"], *sites})  # a drained instance may still be a master
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EcpWarning)  # the status has them
+        try:
+            graph, metric = live_graph(network, status["metric"])
+            rows = dict(zip(graph, delays(graph, sites, metric)[0].tolist()))
+        except InputError:  # nothing has been measured yet
+            return None
+    return 2 * fmean(rows[node][sites.index(site)] for node, site in masters.items() if node in rows)
