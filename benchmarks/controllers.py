@@ -10,9 +10,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from types import ModuleType
 
 from ecp_ryu.lab.sandbox import wait_until
+from tests.cluster.store.etcd_cluster import EtcdCluster
 
 ECP_RUN = [sys.executable, "-m", "ecp_ryu", "run"]
 
@@ -23,11 +23,6 @@ def store_of_kind(kind: str, folder: Path) -> Iterator[str]:
     if kind == "sqlite":
         yield str(folder / "cluster.db")
         return
-    # tinyrpc, which Ryu needs, installs a package called `tests` that would hide ours.
-    sys.modules["tests"] = ModuleType("tests")
-    sys.modules["tests"].__path__ = [str(Path(__file__).parent.parent / "tests")]
-    from tests.cluster.store.etcd_cluster import EtcdCluster
-
     with EtcdCluster() as etcd:
         yield etcd.location("benchmark")
 

@@ -14,14 +14,15 @@ from tests.support import wait_for
 
 SITES = ["s1", "s4", "s8"]
 ONE_WAY_MS = 10
+FAULTS = ("kill", "freeze", "cut off")
 CUT = "table ip cut {{ chain input {{ type filter hook input priority 0; tcp dport {} drop; }}; }}"
 
 
-def handovers(lab):
+def handovers(lab, rotations):
     rotate(lab, 0)
     before = lab.cluster.status()["counters"]
     with Traffic(lab, 700) as traffic:
-        for turn in range(1, 26):
+        for turn in range(1, rotations + 1):
             rotate(lab, turn)
         lost, repeated = traffic.finish()
     after = lab.cluster.status()["counters"]
@@ -68,11 +69,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--framework", default="ryu")
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--rotations", type=int, default=25, help="each hands all 8 switches over")
+    parser.add_argument("--faults", nargs="+", choices=FAULTS, default=FAULTS)
     args = parser.parse_args()
     with recorded_lab(line(8), SITES, control_delay=ONE_WAY_MS, framework=args.framework) as lab:
-        handovers(lab)
+        handovers(lab, args.rotations)
         rows = []
-        for fault in ("kill", "freeze", "cut off"):
+        for fault in args.faults:
             for of_coordinator in (False, True):
                 seconds = [outage(lab, fault, of_coordinator) for _ in range(args.repeats)]
                 victim = "the coordinator" if of_coordinator else "a master"

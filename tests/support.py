@@ -6,6 +6,10 @@ import sys
 import time
 
 ECP = [sys.executable, "-m", "ecp_ryu"]
+# ryu-manager itself, given the name that it imports and that eventlet has dropped.
+STOCK_MANAGER = (
+    "import eventlet.wsgi; eventlet.wsgi.ALREADY_HANDLED = object(); from ryu.cmd.manager import main; main()"
+)
 
 
 def ecp(*args, timeout=120, **kwargs):

@@ -1,6 +1,7 @@
 """The package installs outside the checkout, on the oldest and the newest Python, and runs a real switch."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from ecp_ryu.lab import Lab
+from tests.docs.console import ROOT, typed
 from tests.openflow.bouncing import line
 from tests.support import wait_for
 
 pytestmark = pytest.mark.network
-ROOT = Path(__file__).parents[1]
 
 
 def run(*command, cwd=None):
@@ -25,31 +26,40 @@ def uv(*arguments):
     return run(sys.executable, "-m", "uv", *arguments)
 
 
-@pytest.fixture(scope="module")
-def sources(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    uv("build", "--out-dir", folder, ROOT)
-    (wheel,) = folder.glob("*.whl")
-    return {"wheel": wheel.as_uri(), "git": f"git+{ROOT.as_uri()}"}
-
-
-@pytest.mark.parametrize(
-    ("python", "source", "extra", "pins", "starter", "framework"),
-    [
-        ("3.9", "wheel", "[ryu]", ["eventlet==0.30.2"], "ryu-manager", "ryu"),
-        ("3.13", "git", "", [], "ecp", "os_ken"),
-        ("3.13", "wheel", "[ryu]", [], "ecp", "ryu"),
-    ],
-)
-def test_install_place_and_run(tmp_path, sources, python, source, extra, pins, starter, framework):
+def new_environment(folder, python, *options):
     # uv finds or fetches a Python by its version, but does not look among pyenv's.
     interpreter = next(Path.home().glob(f".pyenv/versions/{python}.*/bin/python"), python)
-    uv("venv", "--python", interpreter, tmp_path / "venv")
-    (tmp_path / "build.txt").write_text("setuptools<67.7" if extra else "")
-    install = ["pip", "install", "--python", tmp_path / "venv", "--build-constraint", tmp_path / "build.txt"]
-    uv(*install, f"ecp-ryu{extra} @ {sources[source]}", *pins)
-    programs = tmp_path / "venv" / "bin"
+    uv("venv", "--python", interpreter, *options, folder / "venv")
+    return folder / "venv"
 
+
+def test_the_wheel_on_python_3_9_with_the_stock_ryu_manager(tmp_path):
+    uv("build", "--out-dir", tmp_path, ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    (tmp_path / "build.txt").write_text("setuptools<67.7")
+    options = ["--python", new_environment(tmp_path, "3.9"), "--build-constraint", tmp_path / "build.txt"]
+    uv("pip", "install", *options, f"ecp-ryu[ryu] @ {wheel.as_uri()}", "eventlet==0.30.2")
+    assert_places_and_runs(tmp_path, "ryu-manager", "ryu")
+
+
+def test_the_git_url_on_python_3_13_with_os_ken(tmp_path):
+    uv("pip", "install", "--python", new_environment(tmp_path, "3.13"), f"git+{ROOT.as_uri()}")
+    assert_places_and_runs(tmp_path, "ecp", "os_ken")
+
+
+def test_the_manuals_commands_on_python_3_13_with_ryu(tmp_path):
+    environment = new_environment(tmp_path, "3.13", "--seed")
+    run("git", "clone", "--quiet", ROOT, tmp_path / "clone")
+    commands = typed(ROOT / "docs" / "install.md")
+    script = "\n".join([f". {environment}/bin/activate", "export PIP_COMPILE=no", *commands])
+    run("bash", "-ec", script, cwd=tmp_path / "clone")
+    shutil.rmtree(tmp_path / "clone")
+    run(environment / "bin" / "ecp", "place", "example:village", "--plot", "map.png", cwd=tmp_path)
+    assert_places_and_runs(tmp_path, "ecp", "ryu")
+
+
+def assert_places_and_runs(tmp_path, starter, framework):
+    programs = tmp_path / "venv" / "bin"
     placement = json.loads(run(programs / "ecp", "place", "example:campus", "--json", cwd=tmp_path))
     assert len(placement["assignment"]) == 20 and 1 < len(placement["controllers"]) < 20
 

@@ -10,13 +10,10 @@ import pytest
 import ecp_ryu
 from ecp_ryu.lab import Lab
 from tests.openflow.bouncing import line
-from tests.support import ECP, ecp, wait_for
+from tests.support import ECP, STOCK_MANAGER, ecp, wait_for
 
 pytestmark = pytest.mark.network
 SITES = ["s1", "s4", "s7"]
-STOCK_MANAGER = (
-    "import eventlet.wsgi; eventlet.wsgi.ALREADY_HANDLED = object(); from ryu.cmd.manager import main; main()"
-)
 
 
 @pytest.fixture(scope="module")

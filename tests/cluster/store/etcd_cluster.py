@@ -15,18 +15,24 @@ import requests
 from tests.support import wait_for
 
 
+def issue_certificate(folder, name, *addresses):
+    """NAME.pem and NAME.key. The one called `ca` signs the others, which have no common name."""
+    words = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
+    words += f" -keyout {name}.key -out {name}.pem"
+    if name == "ca":
+        words += " -subj /CN=authority -addext keyUsage=keyCertSign"
+    else:
+        words += f" -subj /O={name} -CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE"
+    if addresses:
+        words += " -addext subjectAltName=" + ",".join(f"IP:{address}" for address in addresses)
+    subprocess.run(words.split(), cwd=folder, check=True, capture_output=True)
+
+
 def make_certificates(folder):
     """An authority, with a server's and a client's certificate. Returns the client's environment."""
-
-    def issue(name, subject, *options):
-        command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
-        files = ["-keyout", f"{name}.key", "-out", f"{name}.pem", "-subj", subject]
-        subprocess.run([*command.split(), *files, *options], cwd=folder, check=True, capture_output=True)
-
-    issue("ca", "/CN=test authority", "-addext", "keyUsage=keyCertSign")
-    leaf = ["-CA", "ca.pem", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
-    issue("server", "/O=etcd", *leaf, "-addext", "subjectAltName=IP:127.0.0.1")
-    issue("client", "/O=ecp", *leaf)
+    issue_certificate(folder, "ca")
+    issue_certificate(folder, "server", "127.0.0.1")
+    issue_certificate(folder, "client")
     return {
         "ECP_ETCD_CACERT": str(folder / "ca.pem"),
         "ECP_ETCD_CERT": str(folder / "client.pem"),

@@ -1,7 +1,7 @@
 """The examples in the docs and in --help work.
 
-A page's `sh` and `python` blocks run in order, in one scratch folder. A `console` block needs root or a
-cluster: here its `ecp` commands are only parsed, and the network tests run them.
+A page's `sh` and `python` blocks run here, in order, in one scratch folder. Its `console` blocks need root
+or a cluster, and a test of their own types them.
 """
 
 import os
@@ -15,16 +15,10 @@ from pathlib import Path
 
 import pytest
 
-from ecp_ryu.cli.main import COMMANDS, _parse
+from ecp_ryu.cli.main import COMMANDS, _parse, main
+from tests.docs.console import PAGES, PROGRAMS, ROOT, blocks, typed
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def blocks(page, *languages):
-    found = re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), re.DOTALL | re.MULTILINE)
-    return [(language, code) for language, code in found if language in languages]
 
 
 def ecp_commands(text):
@@ -42,7 +36,7 @@ def ecp_commands(text):
 )
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "topologies", tmp_path / "topologies")
-    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment = {**os.environ, "PATH": f"{PROGRAMS}{os.pathsep}{os.environ['PATH']}"}
     script = ""  # a Python block may use the names of those before it
     examples = blocks(page, "sh", "python")
     for index, (language, code) in enumerate(examples):
@@ -58,15 +52,20 @@ def test_examples_run(page, tmp_path):
         assert result.returncode == 0, f"{code}\n{result.stderr}"
 
 
-def test_console_examples_and_those_in_help_parse():
-    texts = [import_module(f"ecp_ryu.cli.{name}").EXAMPLE for name in COMMANDS]
-    for page in PAGES:
-        for _, code in blocks(page, "console"):
-            texts += re.findall(r"^\$ (.*)", code.replace("\\\n", " "), re.MULTILINE)
-    commands = [command for text in texts for command in ecp_commands(text)]
-    assert len(commands) > len(COMMANDS)
-    for command in commands:
-        _parse(command)
+def test_every_page_with_console_blocks_has_a_test_that_types_them():
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    assert [page.name for page in PAGES if typed(page) and f'{page.name}"' not in tests] == []
+
+
+def test_the_examples_in_help_parse_and_those_that_need_nothing_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in COMMANDS:
+        commands = list(ecp_commands(import_module(f"ecp_ryu.cli.{name}").EXAMPLE))
+        assert commands
+        for command in commands:
+            _parse(command)
+            if name in ("place", "sweep", "inspect") and command[1].startswith("example:"):
+                assert main(command) == 0
 
 
 @each_page

@@ -4,13 +4,13 @@ import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 from ecp_ryu.cli.main import _parse
 from ecp_ryu.report.dashboard.metrics import exposition
+from tests.docs.console import ROOT
 from tests.staged_cluster import StagedCluster, grid
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = ROOT / "docs"
 
 
 def test_the_units_are_valid_and_their_commands_parse(tmp_path):
