@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import ctypes
-import os
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ecp_ryu.cli.common import add_json_option, add_solver_options, print_json, solver_options
-from ecp_ryu.cli.progress import progress_line
-from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read
+from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read_with_account
 from ecp_ryu.errors import import_extra
 from ecp_ryu.report.saving import check_output
 
@@ -40,6 +36,7 @@ def add_deciding_options(parser: argparse.ArgumentParser, plot: str, export: str
 def prepare(args: argparse.Namespace, export_suffixes: Collection[str]) -> tuple[nx.Graph, dict[str, Any]]:
     """The graph and the solver's options. Whatever can be refused before solving is refused here."""
     from ecp_ryu.report.exports import check_exportable
+    from ecp_ryu.topology.columns import listed
     from ecp_ryu.topology.sites import find_sites
 
     options = solver_options(args)
@@ -48,27 +45,15 @@ def prepare(args: argparse.Namespace, export_suffixes: Collection[str]) -> tuple
     if args.plot is not None:
         check_output(args.plot, (".png", ".svg", ".pdf"), (args.file, args.links))
         import_extra("matplotlib", "plot")
-    graph = read(args, args.file)
+    graph, reading = read_with_account(args, args.file)
     for path in args.export:
         check_exportable(path, graph)
     if "require" in options:
         options["require"] = find_sites(graph.nodes, options["require"])
+    if reading.format.startswith("site list") and reading.unused and not (args.column or args.json):
+        note = f"unused columns: {listed(reading.unused)}; for loads or possible sites, see --column"
+        print(f"ecp: note: {note}", file=sys.stderr)
     return graph, options
-
-
-@contextmanager
-def solving() -> Iterator[Callable[[str, float], None] | None]:
-    """Show progress, and keep out of the output the debugging lines that HiGHS prints from C."""
-    sys.stdout.flush()
-    output = os.dup(1)
-    try:
-        with open(os.devnull, "wb") as nowhere, progress_line() as progress:
-            os.dup2(nowhere.fileno(), 1)
-            yield progress
-    finally:
-        ctypes.CDLL(None).fflush(None)
-        os.dup2(output, 1)
-        os.close(output)
 
 
 def report_placement(

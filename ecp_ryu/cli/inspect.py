@@ -6,7 +6,7 @@ import argparse
 import warnings
 
 from ecp_ryu.cli.common import add_json_option, print_json
-from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, reading_options
+from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read_with_account
 from ecp_ryu.errors import EcpWarning
 
 EXAMPLE = """\
@@ -24,10 +24,7 @@ def run(args: argparse.Namespace) -> None:
     from ecp_ryu.topology import inspect_topology
     from ecp_ryu.topology.summary import summarise
 
-    graph, reading = inspect_topology(args.file, **reading_options(args))
-    for message in reading.warnings:
-        warnings.warn(message, EcpWarning, stacklevel=1)
-    summary = summarise(graph, reading)
+    summary = summarise(*read_with_account(args, args.file))
     if args.json:
         print_json(summary)
     else:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement, solving
+from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement
+from ecp_ryu.cli.progress import progress_line
 from ecp_ryu.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = """\
 ecp place example:campus --scheme lb --plot campus.png
+ecp place sites.csv --column weight=Users --export plan.csv
 ecp place sites.csv --links links.csv --controllers 3 --price Leeds,York,Hull"""
 
 
@@ -38,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     own_sites = find_sites(graph.nodes, args.price or ())
     if saved:
         surviving_sites(graph, saved)
-    with solving() as progress:
+    with progress_line() as progress:
         placement = place(graph, progress=progress, **options)
     others = {}
     if own_sites:

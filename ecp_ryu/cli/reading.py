@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from ecp_ryu.errors import InputError
-from ecp_ryu.topology import read_topology
+from ecp_ryu.topology import inspect_topology
 from ecp_ryu.topology.options import (
     DECIMAL_MARKS,
     DELAY_KINDS,
@@ -18,6 +18,8 @@ from ecp_ryu.topology.options import (
 
 if TYPE_CHECKING:
     import networkx as nx
+
+    from ecp_ryu.topology.reading import Reading
 
 TOPOLOGY_HELP = "a topology file in any known format, example:NAME or topohub:GROUP/NAME"
 
@@ -39,7 +41,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="text encoding, such as cp1250 or gbk (default: detected)")
 
 
-def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+def _reading_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for `read_topology`."""
     columns = {}
     for pair in args.column or ():
@@ -51,5 +53,11 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"columns": columns, **{name: getattr(args, name) for name in names}}
 
 
+def read_with_account(args: argparse.Namespace, path: str) -> tuple[nx.Graph, Reading]:
+    graph, reading = inspect_topology(path, **_reading_options(args))
+    reading.warn()
+    return graph, reading
+
+
 def read(args: argparse.Namespace, path: str) -> nx.Graph:
-    return read_topology(path, **reading_options(args))
+    return read_with_account(args, path)[0]

@@ -9,7 +9,8 @@ import argparse
 import re
 
 from ecp_ryu.cli.common import print_json
-from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement, solving
+from ecp_ryu.cli.deciding import add_deciding_options, prepare, report_placement
+from ecp_ryu.cli.progress import progress_line
 from ecp_ryu.errors import InputError
 
 EXAMPLE = """\
@@ -21,7 +22,7 @@ _MOST_VALUES = 1000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_deciding_options(parser, "the front", "write the table as .csv or .json")
+    add_deciding_options(parser, "the front (with --within, the network)", "write the table as .csv or .json; with --within, the placement, also as .geojson or .graphml")
     add = parser.add_argument
     add("--over", choices=("gamma", "controllers"), help="what to vary (default gamma)")
     add(
@@ -29,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help="such as 0.01,0.05,0.2 or 1-8 (default: a range that suits the network)",
     )
-    add("--within", metavar="DELAY", help="such as 5ms, 20km or 3hops; output is then as for 'ecp place'")
+    add("--within", metavar="DELAY", help="find the fewest controllers within this of every node, such as 5ms, 20km or 3hops; output is then as " "for 'ecp place'")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
     over = args.over or "gamma"
     values = None if args.values is None else _values(args.values, over)
     graph, options = prepare(args, SWEEP_SUFFIXES)
-    with solving() as progress:
+    with progress_line() as progress:
         result = sweep(graph, over, values, progress, **options)
     if args.json:
         print_json(result.to_dict())
@@ -72,7 +73,7 @@ def _answer_within(args: argparse.Namespace) -> None:
             f"--within takes a number and perhaps a unit ({', '.join(UNITS)}), not {args.within!r}"
         )
     graph, options = prepare(args, PLACEMENT_SUFFIXES)
-    with solving() as progress:
+    with progress_line() as progress:
         cover = fewest_within(graph, float(match[1] + (match[2] or "")), match[3], progress, **options)
     keys = {"within": cover.within, "lower_bound": cover.lower_bound}
     report_placement(args, graph, cover.placement, {}, (cover_text(cover), keys))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,39 @@ class Relaxation(ABC):
     def quota(self, branch: Branch) -> tuple[int, int]:
         """The fewest and the most free sites that may still open."""
         return max(self.table.fewest - len(branch.opened), 0), self.table.most - len(branch.opened)
+
+    def ascend(self, branch: Branch, dual: Dual, cutoff: float, patience: int, deadline: float = np.inf) -> tuple[Bound, Dual, np.ndarray]:
+        """Raise the bound towards `cutoff` by deflected subgradient steps, halved after `patience` idle ones.
+
+        Also says how often each free site was chosen.
+        """
+        best = bound = self.bound(branch, dual)
+        best_dual, direction, usage = dual, bound.slope, bound.chosen.astype(float)
+        pace, idle = 1.0, 0
+        # A price acts on a share of the weight, where a tie acts on one node.
+        stiffness = len(self.table.weights) / self.room
+        for _ in range(60 * patience):
+            if best.by_leader.min() >= cutoff or pace < 0.02 or monotonic() > deadline:
+                break
+            norm = np.square(direction.ties).sum() + stiffness * np.square(direction.prices).sum()
+            if not norm:
+                break
+            step = pace * (1.002 * cutoff - max(bound.by_leader.min(), 0)) / norm
+            dual = Dual(
+                dual.ties + step * direction.ties,
+                np.maximum(dual.prices + step * stiffness * direction.prices, 0),
+            )
+            bound = self.bound(branch, dual)
+            direction = Dual(*(new + 0.8 * old for new, old in zip(bound.slope, direction)))
+            usage += (bound.chosen - usage) / 10
+            idle += 1
+            if bound.by_leader.min() > best.by_leader.min():
+                if bound.by_leader.min() - best.by_leader.min() > 0.01 * (cutoff - best.by_leader.min()):
+                    idle = 0
+                best, best_dual = bound, dual
+            if idle >= patience:
+                pace, idle = pace / 2, 0
+        return best, best_dual, usage
 
     def _overload(self, columns: np.ndarray, loads: np.ndarray, used: np.ndarray, dual: Dual) -> np.ndarray:
         slope = np.zeros_like(dual.prices)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecp_ryu.placement.highs import solve_integers
-from ecp_ryu.placement.problem import TIE
+from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.transport import estimate_prices, transport, usable_capacity
 
 # HiGHS works to absolute tolerances near 1e-6, so costs and loads are scaled well above them.

@@ -1,4 +1,4 @@
-"""Many hundreds of controllers on a large network, where no table of moves fits in memory."""
+"""Hundreds of controllers on a large network, where one table of all moves is too slow or too coarse."""
 
 from __future__ import annotations
 
@@ -6,30 +6,38 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecp_ryu.placement.cells import cell_means, split_into_cells
 from ecp_ryu.placement.embedding import coordinates
+from ecp_ryu.placement.patches import improve_by_patches
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.problem import Problem, Progress
-from ecp_ryu.placement.summary import cell_means, split_into_cells
+from ecp_ryu.placement.problem import Problem, Progress, Solution
 
-_FIRST_COUNT = 600
+CROWDED = 300  # controllers
 _GROWTH = 1.4
 _ROUNDS = 15
 
 
-def crowded_sites(problem: Problem, progress: Progress) -> dict[tuple[int, ...], float]:
-    """The centres of compact cells, in growing numbers for as long as the true cost falls."""
+def crowded_sites(problem: Problem, seed: int, progress: Progress) -> dict[tuple[int, ...], float]:
+    """The centres of compact cells, and what local moves make of them. Costs leave the capacity aside."""
     points, unlimited = coordinates(problem, kernel=False), replace(problem, capacity=None, reachable={})
-    found = {}
-    count = min(max(problem.fewest, _FIRST_COUNT), problem.most) if problem.gamma else problem.most
+    first = _best_centres(unlimited, points, progress)
+    solutions = first, improve_by_patches(unlimited, points, first, seed, progress)
+    return {tuple(solution.sites.tolist()): solution.total for solution in solutions}
+
+
+def _best_centres(problem: Problem, points: np.ndarray, progress: Progress) -> Solution:
+    """More and more, for as long as the true cost falls."""
+    best = None
+    count = min(max(problem.fewest, CROWDED), problem.most) if problem.gamma else problem.most
     while True:
         progress(f"trying {count} controllers", 0)
-        sites = _centres(problem, points, count)
-        solution = price_sites(unlimited, sites)
+        solution = price_sites(problem, _centres(problem, points, count))
         assert solution is not None
-        found[tuple(solution.sites.tolist())] = solution.total
-        if count == problem.most or solution.total > min(found.values()) or not solution.total:
-            return found
-        count = min(int(count * _GROWTH), problem.most)
+        if best and solution.total > best.total:
+            return best
+        if count == problem.most or not solution.total:
+            return solution
+        best, count = solution, min(int(count * _GROWTH), problem.most)
 
 
 def _centres(problem: Problem, points: np.ndarray, count: int) -> np.ndarray:

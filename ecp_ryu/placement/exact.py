@@ -14,7 +14,8 @@ from ecp_ryu.placement.bounds import Bound, Branch, Dual, FacilityRelaxation, Le
 from ecp_ryu.placement.capacity import solve_assignment
 from ecp_ryu.placement.levels import Level
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.problem import TIE, Problem, Progress, Solution
+from ecp_ryu.placement.spaces import TIE
+from ecp_ryu.placement.problem import Problem, Progress, Solution
 from ecp_ryu.placement.table import NOISE
 from ecp_ryu.placement.transport import transport
 
@@ -80,7 +81,8 @@ class _Search:
         if not most or fewest == len(branch.free):
             self._offer(np.append(branch.opened, branch.free[:fewest]))
             return np.inf, [], dual
-        bound, dual, usage = self._ascend(branch, dual, patience)
+        bound, dual, usage = self.relaxation.ascend(branch, dual, self.cutoff, patience, self.deadline)
+        self._offer(np.append(branch.opened, branch.free[bound.chosen]))
         value = float(bound.by_leader.min())
         if value >= self.cutoff:
             return value, [], dual
@@ -106,38 +108,6 @@ class _Search:
             leads = np.isin(branch.free, half) & (len(half) == 1)
             children.append(Branch(np.append(branch.opened, branch.free[leads]), branch.free[~leads], half))
         return children
-
-    def _ascend(self, branch: Branch, dual: Dual, patience: int) -> tuple[Bound, Dual, np.ndarray]:
-        """Raise the bound by deflected subgradient steps. Also says how often each free site was chosen."""
-        best = bound = self.relaxation.bound(branch, dual)
-        best_dual, direction, usage = dual, bound.slope, bound.chosen.astype(float)
-        pace, idle = 1.0, 0
-        # A price acts on a share of the weight, where a tie acts on one node.
-        stiffness = len(self.table.weights) / self.relaxation.room
-        for _ in range(60 * patience):
-            if best.by_leader.min() >= self.cutoff or pace < 0.02 or monotonic() > self.deadline:
-                break
-            norm = np.square(direction.ties).sum() + stiffness * np.square(direction.prices).sum()
-            if not norm:
-                break
-            step = pace * (1.002 * self.cutoff - max(bound.by_leader.min(), 0)) / norm
-            dual = Dual(
-                dual.ties + step * direction.ties,
-                np.maximum(dual.prices + step * stiffness * direction.prices, 0),
-            )
-            bound = self.relaxation.bound(branch, dual)
-            direction = Dual(*(new + 0.8 * old for new, old in zip(bound.slope, direction)))
-            usage += (bound.chosen - usage) / 10
-            idle += 1
-            if bound.by_leader.min() > best.by_leader.min():
-                if bound.by_leader.min() - best.by_leader.min() > 0.01 * (self.cutoff - best.by_leader.min()):
-                    idle = 0
-                best, best_dual = bound, dual
-            if idle >= patience:
-                pace, idle = pace / 2, 0
-        columns = np.append(branch.opened, branch.free[best.chosen])
-        self._offer(columns)
-        return best, best_dual, usage
 
     def _offer(self, columns: np.ndarray) -> None:
         """Price one set of sites exactly, and keep it if it is the best so far."""

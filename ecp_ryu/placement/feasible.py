@@ -7,7 +7,8 @@ from collections import defaultdict
 import numpy as np
 
 from ecp_ryu.placement.highs import solve_integers
-from ecp_ryu.placement.problem import TIE, Infeasible, Problem
+from ecp_ryu.placement.spaces import TIE
+from ecp_ryu.placement.problem import Infeasible, Problem
 
 
 def any_placement(problem: Problem, liked: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray]:

@@ -6,11 +6,11 @@ from copy import copy
 
 import numpy as np
 
+from ecp_ryu.placement.cells import cell_means, cell_middles, split_into_cells
 from ecp_ryu.placement.embedding import coordinates
 from ecp_ryu.placement.moves import move_costs
 from ecp_ryu.placement.problem import Problem
 from ecp_ryu.placement.spaces import BLOCK, Points
-from ecp_ryu.placement.summary import cell_means, cell_middles, split_into_cells
 from ecp_ryu.placement.table import CostTable
 
 # A short list holds the nearest candidates, and ever fewer of the farther ones, so that steps can be long.

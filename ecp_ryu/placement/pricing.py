@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ecp_ryu.placement.capacity import best_assignment
-from ecp_ryu.placement.problem import TIE, Problem, Solution, first_lowest, sync_delays
+from ecp_ryu.placement.spaces import TIE
+from ecp_ryu.placement.problem import Problem, Solution, first_lowest, sync_delays
 from ecp_ryu.placement.spaces import BLOCK, Points
 
-_MANY_SITES = 2000
+# From here on, a search tree finds the nearest site sooner than a table.
+_MANY_SITES = 200
 
 
 def price_sites(
@@ -36,7 +38,7 @@ def price_sites(
 
     plain = not offsets.any() and fixed is None and not problem.reachable
     if plain and isinstance(problem.space, Points) and len(sites) > _MANY_SITES:
-        chosen, delays = problem.space.nearest(sites)
+        chosen, delays = problem.space.nearest(sites, favoured)
     else:
         chosen, delays = _cheapest(problem, sites, offsets, favoured, fixed)
     if not np.isfinite(delays).all():

@@ -10,7 +10,7 @@ from random import Random
 import numpy as np
 
 from ecp_ryu.placement.capacity_descent import CapacityDescent
-from ecp_ryu.placement.crowded import crowded_sites
+from ecp_ryu.placement.crowded import CROWDED, crowded_sites
 from ecp_ryu.placement.descent import Descent, Start
 from ecp_ryu.placement.levels import Level
 from ecp_ryu.placement.problem import Problem, Progress
@@ -54,7 +54,7 @@ class Refiner:
         fine = Level.finest(problem)
         coarse, found = self._coarse_search(fine, hints)
         if not found:
-            return crowded_sites(problem, self.progress)
+            return crowded_sites(problem, self.random.getrandbits(32), self.progress)
         if coarse.labels is None and len(coarse.candidates) == len(problem.candidates):
             return self._search_all(coarse, best_sets(found, 5))
         on_points = isinstance(problem.space, Points)
@@ -168,10 +168,10 @@ class Refiner:
     def _coarse_search(self, fine: Level, hints: list[np.ndarray]) -> tuple[Level, Found]:
         """A summary that has enough cells for the sites found on it. Nothing is found if none can have."""
         problem, largest, nodes = self.problem, int(_LARGEST_TABLE**0.5), self.problem.space.size
-        crowded = min(nodes, len(problem.candidates)) > 1.5 * largest
+        crowded = _crowded_from(problem, largest)
         count, starts, cells = problem.fewest, list(hints), 0
         while not cells or cells < min(0.6 * _CELLS_PER_SITE * count, nodes / 1.5, largest):
-            if crowded and count > largest // 4:
+            if count > crowded:
                 return fine, {}
             first, cells = not cells, min(max(_FIRST_CELLS, _CELLS_PER_SITE * count), largest)
             coarse = fine.coarser(max(cells, problem.fewest), thin=True)
@@ -180,10 +180,18 @@ class Refiner:
             descent = self.descend(table, [*starts, *(self._annealed(table) if first else [])])
             starts = [table.sites[list(descent.ranked()[0])]]
             count = len(starts[0])
-        if crowded and count > largest // 2:
+        if count > crowded:
             return fine, {}
         self._evolve(descent, "searching", effort=0.2)
         return coarse, found_by(descent)
+
+
+def _crowded_from(problem: Problem, most_cells: int) -> float:
+    """Past this many controllers, patches do better than one table. They know no capacity and no reach."""
+    size = min(problem.space.size, len(problem.candidates))
+    if problem.capacity is None and not problem.reachable and size**2 > _WHOLE_TABLE:
+        return CROWDED
+    return most_cells // 4 if size > 1.5 * most_cells else np.inf
 
 
 def is_small(problem: Problem) -> bool:

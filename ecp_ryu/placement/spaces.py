@@ -11,6 +11,8 @@ import numpy as np
 EARTH_RADIUS_KM = 6371.0088
 # The most delays that one step holds at a time, when it could as well work in slices.
 BLOCK = 1 << 20
+# Costs closer than this, relatively, are equal: rounding must not decide between them.
+TIE = 1e-9
 
 
 class Space(ABC):
@@ -19,6 +21,10 @@ class Space(ABC):
     @abstractmethod
     def delays(self, sites: np.ndarray, nodes: np.ndarray | slice = slice(None)) -> np.ndarray:
         """A new array of the delays from `nodes` (rows) to `sites` (columns)."""
+
+    def delays_within(self, region: np.ndarray, sites: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """Like `delays`, for nodes of the `region`. Where a path leaves it, the delay may be overstated."""
+        return self.delays(sites, nodes)
 
 
 class Points(Space):
@@ -34,12 +40,14 @@ class Points(Space):
     def delays_from(self, points: np.ndarray, sites: np.ndarray) -> np.ndarray:
         return self._from_squares(squared_distances(points, self.points[sites]))
 
-    def nearest(self, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of `sites` is nearest to each node, and the delay to it."""
+    def nearest(self, sites: np.ndarray, favoured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of `sites` is nearest to each node, and the delay to it. Ties go to the `favoured`, if not -1."""
         from scipy.spatial import KDTree
 
         distances, chosen = KDTree(self.points[sites]).query(self.points)
-        return chosen, self._from_squares(np.square(distances))
+        squares, wished = np.square(distances), np.square(self.points - self.points[sites[favoured]]).sum(axis=1)
+        granted = (favoured >= 0) & (wished <= squares * (1 + TIE))
+        return np.where(granted, favoured, chosen), self._from_squares(np.where(granted, wished, squares))
 
     def _from_squares(self, table: np.ndarray) -> np.ndarray:
         if self.globe:
@@ -85,6 +93,13 @@ class Links(Space):
             for row, paths in enumerate(self._paths_from(sites[first : first + step].tolist()), first):
                 table[row] = paths[nodes]
         return np.ascontiguousarray(table.T)
+
+    def delays_within(self, region: np.ndarray, sites: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        from scipy.sparse.csgraph import dijkstra
+
+        inside = np.unique(np.concatenate([region, sites, self.graph[region].indices]))
+        paths = dijkstra(self.graph[inside][:, inside], indices=np.searchsorted(inside, sites))
+        return np.minimum(paths.T[np.searchsorted(inside, nodes)], 2 * self.delays(sites[:1]).max())
 
     @cached_property
     def backhaul(self) -> float:

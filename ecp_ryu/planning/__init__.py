@@ -1,7 +1,7 @@
 """A graph in, a named placement out."""
 
 from ecp_ryu.placement.problem import Infeasible
-from ecp_ryu.planning.api import assigned_delays, delays, place, price
+from ecp_ryu.planning.api import delays, place, price
 from ecp_ryu.planning.result import Cost, Placement
 
-__all__ = ["Cost", "Infeasible", "Placement", "assigned_delays", "delays", "place", "price"]
+__all__ = ["Cost", "Infeasible", "Placement", "delays", "place", "price"]

@@ -16,7 +16,7 @@ from ecp_ryu.placement.warm import Previous
 from ecp_ryu.planning.limits import controllers_needed, count_range, reachable_sites, required_sites
 from ecp_ryu.planning.network import Network
 from ecp_ryu.planning.result import Cost, Placement
-from ecp_ryu.topology.delays_values import LARGEST
+from ecp_ryu.topology.attributes import LARGEST
 
 
 def place(
@@ -110,21 +110,6 @@ def delays(graph: Any, sites: Iterable[Any], metric: str = "auto") -> tuple[np.n
     rows = network.rows(sites, "the site")
     space, metric = network.space(metric, np.unique(rows))
     return space.delays(rows), metric
-
-
-def assigned_delays(graph: Any, placement: Placement) -> np.ndarray:
-    """The delay from every node, in the graph's order, to its own controller."""
-    network = Network(graph)
-    masters = _masters(network, placement.assignment)
-    if (masters < 0).any():
-        raise InputError(f"the placement gives node {network.nodes[int(masters.argmin())]!r} no controller")
-    order = np.argsort(masters, kind="stable")
-    sites, firsts = np.unique(masters[order], return_index=True)
-    space, _ = network.space(placement.metric, sites)
-    own = np.empty(len(masters))
-    for site, nodes in zip(sites[:, None], np.split(order, firsts[1:])):
-        own[nodes] = space.delays(site, nodes)[:, 0]
-    return own
 
 
 def _settings(options: Mapping[str, Any]) -> SolverOptions:

@@ -21,7 +21,7 @@ from ecp_ryu.planning.figures import already_warned, in_blocks, plain_space
 from ecp_ryu.planning.limits import count_range, required_sites
 from ecp_ryu.planning.network import Network
 from ecp_ryu.planning.result import Placement
-from ecp_ryu.topology.delays import KM_PER_MS
+from ecp_ryu.topology.units import KM_PER_MS, metric_units
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -52,13 +52,16 @@ def fewest_within(
         if name in options:
             raise InputError(f"--within finds the number of controllers by delay alone; leave out --{name}")
     settings, network = SolverOptions.from_mapping(options), Network(graph)
+    if settings.method == "paper":
+        raise InputError("--within is solved as an integer program; leave out --method")
     required = required_sites(network, settings)
     _, most = count_range(network, settings, len(required))
     if len(network.candidates) > MAX_CANDIDATES:
         raise InputError(
             f"--within takes at most {MAX_CANDIDATES:,} candidates, not {len(network.candidates):,}"
         )
-    space, own_unit = plain_space(network, settings.metric, network.candidates)
+    space, metric = plain_space(network, settings.metric, network.candidates)
+    own_unit, _ = metric_units(graph, metric)
     if unit not in (None, own_unit):
         if unit not in _IN_MS or own_unit not in _IN_MS:
             raise InputError(f"this metric counts {own_unit}, so --within cannot be in {unit}")
@@ -104,7 +107,7 @@ class _Search:
     ) -> None:
         self._network, self._space, self._required = network, space, required
         self._candidates = network.candidates
-        self._reach, self._wanted = within * _ROUNDING, f"{within:g} {unit}"
+        self._reach, self._within, self._unit = within * _ROUNDING, within, unit
 
     def run(self, deadline: float, progress: Progress | None) -> tuple[np.ndarray, int]:
         best, missed = self._completed(self._required)
@@ -129,8 +132,9 @@ class _Search:
         delays = self._space.delays(self._candidates, np.array([node]))[0]
         if delays.min() > self._reach:
             raise Infeasible(
-                f"no candidate is within {self._wanted} of node {self._network.nodes[node]!r}: "
-                f"the nearest is at {delays.min():.4g}"
+                f"no candidate is within {self._within:g} {self._unit} of node {self._network.label(node)}: "
+                f"the nearest, {self._network.label(self._candidates[delays.argmin()])}, "
+                f"is {delays.min():.6g} {self._unit} away"
             )
         return np.flatnonzero(delays <= self._reach)
 

@@ -14,6 +14,7 @@ from ecp_ryu.errors import EcpWarning
 from ecp_ryu.placement.spaces import BLOCK, Points, Space
 from ecp_ryu.planning.network import Network
 from ecp_ryu.planning.result import Placement
+from ecp_ryu.topology.units import metric_units
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,11 +29,11 @@ def already_warned() -> Iterator[None]:
 
 
 def plain_space(network: Network, metric: str, sites: np.ndarray) -> tuple[Space, str]:
-    """The metric's delays and their unit, with distance standing for its square."""
+    """Like `network.space`, with distance standing for its square."""
     space, metric = network.space(metric, sites)
     if isinstance(space, Points):
-        return Points(space.points, squared=False, globe=space.globe), "km" if space.globe else "m"
-    return space, "hops" if metric == "hops" else "ms"
+        space = Points(space.points, squared=False, globe=space.globe)
+    return space, metric
 
 
 def in_blocks(space: Space, sites: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
@@ -62,8 +63,8 @@ class Figures:
         row_of = {node: row for row, node in enumerate(network.nodes) if node in chosen}
         self.sites = np.array([row_of[site] for site in placement.controllers])
         with already_warned():
-            self.space, self.unit = plain_space(network, placement.metric, np.sort(self.sites))
-        self.cost_unit = f"{self.unit}^2" if placement.metric == "squared" else self.unit
+            self.space, _ = plain_space(network, placement.metric, np.sort(self.sites))
+        self.unit, self.cost_unit = metric_units(graph, placement.metric)
 
         number_of = {site: number for number, site in enumerate(placement.controllers)}
         self.domain_of = np.array([number_of[placement.assignment[node]] for node in network.nodes])

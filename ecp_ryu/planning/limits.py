@@ -10,14 +10,15 @@ import numpy as np
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.options import SolverOptions
-from ecp_ryu.placement.problem import TIE, Infeasible
+from ecp_ryu.placement.spaces import TIE
+from ecp_ryu.placement.problem import Infeasible
 from ecp_ryu.planning.network import Network
 
 
 def required_sites(network: Network, options: SolverOptions) -> np.ndarray:
     required = np.unique(network.rows(options.require, "the required site"))
     for row in required[~np.isin(required, network.candidates)][:1]:
-        raise Infeasible(f"the required site {network.nodes[row]!r} is not a candidate")
+        raise Infeasible(f"the required site {network.label(row)} is not a candidate")
     return required
 
 
@@ -44,9 +45,9 @@ def controllers_needed(network: Network, capacity: float | None, most: int) -> i
         return 1
     room = capacity * (1 + TIE)
     if weights.max() > room:
-        node = network.nodes[int(weights.argmax())]
+        node = network.label(int(weights.argmax()))
         raise Infeasible(
-            f"node {node!r} has weight {weights.max():.10g}, above the capacity of {capacity:.10g}"
+            f"node {node} has weight {weights.max():.10g}, above the capacity of {capacity:.10g}"
         )
     # A node is not shared: of the i heaviest, only so many fit on one controller.
     heaviest = np.sort(weights[weights > room / len(weights) / 2])[::-1]
@@ -76,7 +77,7 @@ def reachable_sites(network: Network, reachable: Mapping[Any, Any] | None) -> di
         allowed = np.unique(network.find([sites] if np.isscalar(sites) else sites))
         allowed = allowed[is_candidate[allowed]]
         if not len(allowed):
-            raise Infeasible(f"node {network.nodes[row]!r} can reach no candidate")
+            raise Infeasible(f"node {network.label(row)} can reach no candidate")
         if len(allowed) < len(network.candidates):
             limited[row] = allowed
     return dict(sorted(limited.items()))

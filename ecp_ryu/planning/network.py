@@ -11,8 +11,9 @@ import numpy as np
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.placement.spaces import Points, Space
+from ecp_ryu.planning.names import display_name
+from ecp_ryu.topology.attributes import LARGEST, checked_numbers
 from ecp_ryu.topology.delays import delay_space
-from ecp_ryu.topology.delays_values import LARGEST, numbers
 
 
 class Network:
@@ -33,7 +34,7 @@ class Network:
             if count > 1:
                 raise InputError(f"two nodes have the id {text!r} when written as text")
         attributes = [data for _, data in source.nodes(data=True)]
-        weights = numbers([data.get("weight") for data in attributes], "weight", self._owner, low=0)
+        weights = checked_numbers([data.get("weight") for data in attributes], "weight", self._owner, low=0)
         self.weights = np.where(np.isnan(weights), 1.0, weights)
         flags = [data.get("candidate") for data in attributes]
         for row, flag in enumerate(flags):
@@ -65,6 +66,12 @@ class Network:
             raise InputError(f"{what} {names[rows.argmin()]!r} is not a node of the network")
         return rows
 
+    def label(self, row: int) -> str:
+        """A node's id for a message, with its name if it has one."""
+        node = self.nodes[row]
+        named = self._graph is not None and self._graph.nodes[node].get("name")
+        return f"{node!r} ({display_name(self._graph, node)})" if named else repr(node)
+
     @cached_property
     def _row_of_text(self) -> dict[str, int]:
         return dict(zip(map(str, self.nodes), range(len(self.nodes))))
@@ -90,5 +97,5 @@ def _checked_points(source: Any) -> np.ndarray:
         raise InputError("the network has no nodes")
     if not np.abs(points).max() <= LARGEST:
         row = int(np.argmin((np.abs(points) <= LARGEST).all(axis=1)))
-        numbers(points[row].tolist(), "a position", lambda _: f"row {row}")
+        checked_numbers(points[row].tolist(), "a position", lambda _: f"row {row}")
     return points

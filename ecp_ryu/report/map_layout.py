@@ -9,9 +9,7 @@ import networkx as nx
 import numpy as np
 
 from ecp_ryu.planning.figures import Figures, already_warned
-from ecp_ryu.topology.delays_positions import among_neighbours, given_positions
-from ecp_ryu.topology.positions import bulk
-from ecp_ryu.topology.summary import western_edge
+from ecp_ryu.topology.geometry import among_neighbours, bulk, given_positions, western_edge
 
 _STRESS_LAYOUT_NODES = 300
 _LANDMARKS = 60

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import networkx as nx
+
+from ecp_ryu.errors import printable
 from ecp_ryu.placement.spaces import Links
 from ecp_ryu.planning.comparison import Comparison
 from ecp_ryu.planning.cover import Cover
@@ -12,7 +15,7 @@ from ecp_ryu.planning.failures import WorstFailure
 from ecp_ryu.planning.figures import Figures
 from ecp_ryu.planning.names import display_name
 from ecp_ryu.planning.sweep import Sweep
-from ecp_ryu.report.text import number, printable, table
+from ecp_ryu.report.text import number, table
 from ecp_ryu.topology.reading import counted
 
 SCHEME_NAMES = {"ll": "leaderless", "lb": "leader-based"}
@@ -48,7 +51,8 @@ def placement_text(figures: Figures) -> str:
 
     parts = f"delay {number(cost.delay)} + synchronisation {number(cost.sync)}"
     total = f"{number(cost.total)} {figures.cost_unit} = {parts}"
-    facts = {"cost": total, "farthest node": display_name(graph, figures.worst_node)}
+    meaning = ["a score for comparing placements, summed over all the load", _squared_note(placement.metric)]
+    facts = {"cost": [total, *meaning], "farthest node": display_name(graph, figures.worst_node)}
     if placement.proven is not None:
         facts["optimal"] = (
             "proven" if placement.proven else f"not proven; the gap is {placement.gap or 0:.2%}"
@@ -64,6 +68,10 @@ def placement_text(figures: Figures) -> str:
         f"metric {placement.metric}"
     )
     return "\n\n".join([title, table(header, rows), _facts(facts)])
+
+
+def _squared_note(metric: str) -> str:
+    return "metric squared counts the square of each distance as delay (see --metric)" * (metric == "squared")
 
 
 def failures_text(figures: Figures, failures: Mapping[str, WorstFailure] | None) -> str:
@@ -114,7 +122,7 @@ def comparison_text(ours: Figures, others: Mapping[str, Comparison]) -> str:
     return table(header, rows) + "\n\n" + "\n".join(changes)
 
 
-def sweep_text(sweep: Sweep, graph: Any) -> str:
+def sweep_text(sweep: Sweep, graph: nx.Graph) -> str:
     document = sweep.to_dict()
     rows = [
         [
@@ -152,7 +160,8 @@ def sweep_text(sweep: Sweep, graph: Any) -> str:
         verdict = (
             f"The knee is at {option}, with {counted(len(knee.controllers), 'controller')}: {names}{more}"
         )
-    return "\n\n".join([title, table(header, rows), verdict])
+    meaning = ["sync is the cost of keeping the controllers in step, before gamma", _squared_note(sweep.metric)]
+    return "\n\n".join([title, table(header, rows), "\n".join(filter(None, meaning)), verdict])
 
 
 def cover_text(cover: Cover) -> str:

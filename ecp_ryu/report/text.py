@@ -9,8 +9,6 @@ from collections.abc import Iterable, Sequence
 
 from ecp_ryu.errors import printable
 
-__all__ = ["number", "printable", "table"]
-
 _NUMERIC = re.compile(r"[-+]?\d[\d,]*(\.\d+)?(e[-+]?\d+)?%?|-|")
 
 

@@ -26,8 +26,7 @@ def read_topology(path: str | os.PathLike[str], **options: Any) -> nx.Graph:
     `length_unit`, `decimal` and `encoding`. Bad input raises InputError; doubtful input gives an EcpWarning.
     """
     graph, reading = inspect_topology(path, **options)
-    for message in reading.warnings:
-        warnings.warn(message, EcpWarning, stacklevel=2)
+    reading.warn()
     return graph
 
 

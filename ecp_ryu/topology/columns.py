@@ -18,7 +18,7 @@ from ecp_ryu.topology.values import UNIT_SPELLINGS, is_blank
 # Best first. A name is compared without case, accents, punctuation, brackets or a trailing unit.
 _SPELLINGS = {
     "id": "id nodeid siteid stationid towerid apid switchid deviceid node site station switch",
-    "name": "name label hostname sitename nodename stationname title nom nombre nome city",
+    "name": "name label hostname sitename nodename stationname title nom nombre nome city town standort ort ville",
     "lat": "lat latitude breite breitengrad latitud latitudine latdd latdec declat 纬度 緯度 위도 широта",
     "lon": "lon longitude lng long laengengrad langengrad lange laenge longitud longitudine londd longdd "
     "londec longdec declon declong 经度 経度 경도 долгота",
@@ -30,10 +30,10 @@ _SPELLINGS = {
     "candidate": "candidate iscandidate candidates",
     "dpid": "dpid datapathid",
     "source": "source src from sourceid sourcenode srcid srcnode fromid fromnode fromnodeid fromsite "
-    "node1 nodea site1 sitea switch1 aend origin start u a",
+    "node1 nodea site1 sitea switch1 aend origin start von u a",
     "target": "target dst to dest destination targetid targetnode dstid dstnode toid tonode tonodeid tosite "
-    "node2 nodeb site2 siteb switch2 bend zend end v b",
-    "delay": "delay latency linkdelay linklatency onewaydelay propagationdelay "
+    "node2 nodeb site2 siteb switch2 bend zend end nach v b",
+    "delay": "delay latency latenz latence latencia linkdelay linklatency onewaydelay propagationdelay "
     "rtt avgrtt rttavg meanrtt roundtrip roundtriptime ping",
     "length": "length dist distance linklength km",
 }
@@ -99,11 +99,15 @@ def asked_for(names: Sequence[str], wanted: str) -> str | None:
     return numbered.get(wanted)
 
 
+def claimed(names: Sequence[str], asked: Mapping[str, str]) -> set[str]:
+    """The columns that their spelling or the user gives a role."""
+    found = {name for role in _RANKS for name in guesses(names, role)}
+    return found.union(name for wanted in asked.values() if (name := asked_for(names, wanted)))
+
+
 def of_interest(names: Sequence[str], asked: Mapping[str, str]) -> set[str]:
     """Every column that could be used, so that a large table need not keep the others."""
-    found = {name for role in _RANKS for name in guesses(names, role)}
-    found.update(name for wanted in asked.values() if (name := asked_for(names, wanted)))
-    return found.union(possible_ids(names), names[:1])
+    return claimed(names, asked).union(possible_ids(names), names[:1])
 
 
 def has_role(names: Sequence[str], role: str, asked: Mapping[str, str]) -> bool:

@@ -9,14 +9,13 @@ import numpy as np
 
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.placement.spaces import Links, Points, Space, Table, sparse_links
-from ecp_ryu.topology.delays_positions import Positions, among_neighbours, at_centre, given_positions
-from ecp_ryu.topology.delays_values import LARGEST, numbers
+from ecp_ryu.topology.attributes import LARGEST, checked_numbers
+from ecp_ryu.topology.geometry import Positions, among_neighbours, at_centre, given_positions
 from ecp_ryu.topology.reading import some
+from ecp_ryu.topology.units import KM_PER_MS
 
 if TYPE_CHECKING:
     import networkx as nx
-
-KM_PER_MS = 200.0
 
 
 def delay_space(graph: nx.Graph, metric: str, sites: np.ndarray) -> tuple[Space, str]:
@@ -56,7 +55,7 @@ def link_delays(graph: nx.Graph) -> list[tuple[Any, Any, float]]:
 
 def _known_delays(links: list, ends: np.ndarray, positions: Positions, nodes: list) -> np.ndarray:
     """Each link's own delay, else that of its length, else NaN."""
-    given = numbers([link[2] for link in links], "delay", lambda row: _name(links[row]), low=0)
+    given = checked_numbers([link[2] for link in links], "delay", lambda row: _name(links[row]), low=0)
     unknown = np.isnan(given)
     # One position alone would put every node on one spot, which says nothing about lengths.
     if not unknown.any() or (~positions.missing).sum() < 2:

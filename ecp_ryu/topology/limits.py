@@ -11,6 +11,7 @@ MAX_COLUMNS = 10_000
 MAX_CELLS = 50_000_000
 MAX_PARTS = 10_000_000  # lines, XML tags or brackets: each costs far more memory than its bytes
 MAX_DEPTH = 64
+MAX_NUMBER = 1e50  # in any unit, it converts to less than the solver takes
 
 
 def check_limit(place: str, count: int, limit: int, what: str) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -12,12 +11,12 @@ import numpy as np
 from ecp_ryu.errors import InputError
 from ecp_ryu.topology import values
 from ecp_ryu.topology.columns import Column, find, guesses, is_round_trip, listed, spelling, unit_in
-from ecp_ryu.topology.delays import KM_PER_MS
-from ecp_ryu.topology.delays_positions import given_positions
+from ecp_ryu.topology.geometry import given_positions
 from ecp_ryu.topology.limits import MAX_LINKS, MAX_NODES, check_limit
 from ecp_ryu.topology.options import DELAY_UNITS, LENGTH_UNITS
-from ecp_ryu.topology.reading import Reading, counted, quoted, some
+from ecp_ryu.topology.reading import Reading, as_options, counted, quoted, some
 from ecp_ryu.topology.records import Document, Records
+from ecp_ryu.topology.units import KM_PER_MS
 
 
 def add_links(graph: nx.Graph, links: Records, document: Document, reading: Reading) -> None:
@@ -33,6 +32,7 @@ def add_links(graph: nx.Graph, links: Records, document: Document, reading: Read
         _handle_unknown(graph, links, sources, targets, known, document, reading)
         sources, targets = ([known.get(end, "") for end in ends] for ends in (sources, targets))
     delays = _delays(graph, links, sources, targets, reading)
+    links.refuse_faults()
 
     loops = repeats = 0
     differing = []
@@ -70,10 +70,7 @@ def _ends(links: Records, role: str, reading: Reading) -> list[str]:
             f"name it with --column {role}=NAME"
         )
     reading.columns[role] = column.name
-    ends: list[Any] = values.each(links, column.name, column.cells, values.identifier)
-    if None in ends:
-        raise links.error(ends.index(None), f"the link has no {column.name}")
-    return ends
+    return values.identifiers(links, column.name, column.cells, "the link has no")
 
 
 def _warn_of_twins(links: Records, names: Iterable[str], reading: Reading) -> None:
@@ -92,6 +89,7 @@ def _resolve(
     if document.nodes and own and own != reading.columns.get("id"):
         # The user chose other ids, but the links still use the file's.
         originals = values.each(document.nodes, own, document.nodes.column(own), values.identifier)
+        document.nodes.refuse_faults()
         aliases.update({original: node for original, node in zip(originals, ids) if original})
         known = {end: aliases[end] for end in named if end in aliases}
     else:
@@ -126,9 +124,13 @@ def _handle_unknown(
     if not strays:
         return
     if document.unknown_ends == "refuse":
-        raise links.error(
-            strays[0][0], f"the link ends at {quoted(strays[0][1])}, which is not a listed node"
-        )
+        if not known:
+            problem = f"the link ends at {quoted(strays[0][1])}, but no link ends at a listed node"
+            way_out = f", such as {some(graph)}; choose their ids with --column id=NAME" if graph else ""
+            raise links.error(0, problem + way_out)
+        for row, end in strays:
+            links.complain(row, f"the link's end {quoted(end)}", "is not a listed node")
+        return
     unknown = {end: end for _, end in strays}
     if document.unknown_ends == "add":
         graph.add_nodes_from(unknown)
@@ -149,21 +151,21 @@ def _delays(
         named = unit_in(column.name)
         unit = options.delay_unit or (named if named in DELAY_UNITS else links.units.get("delay", "ms"))
         kind = options.delay_kind or ("round-trip" if is_round_trip(column.name) else "one-way")
-        delays = _not_negative(links, column, DELAY_UNITS, unit) / (2 if kind == "round-trip" else 1)
+        delays = values.amounts(links, column.name, column.cells, DELAY_UNITS, unit) / (2 if kind == "round-trip" else 1)
         reading.columns["delay"] = column.name
         reading.units["delay"] = delay_units(unit, kind)
     if np.isnan(delays).any() and (column := find(links, "length", reading)):
         named = unit_in(column.name)
         given = options.length_unit or (named if named in LENGTH_UNITS else links.units.get("length"))
         unit = given or _likely_length_unit(graph, links, column, zip(sources, targets), reading)
-        lengths = _not_negative(links, column, LENGTH_UNITS, unit)
+        lengths = values.amounts(links, column.name, column.cells, LENGTH_UNITS, unit)
         delays = np.where(np.isnan(delays), lengths / 1000 / KM_PER_MS, delays)
         reading.columns["length"] = column.name
         reading.units["length"] = f"{unit}, as delay at 200 km/ms"
     if np.isnan(delays).all() and "delay" not in links.roles and "delay" not in options.columns:
         for name in [name for name in links.names if spelling(name) in ("weight", "cost")][:1]:
             reading.warnings.append(
-                f"{links.file}: {quoted(name)} is not used; if it is a time, give --column delay={name}"
+                f"{links.file}: {quoted(name)} is not used; if it is a time, give {as_options(delay=name)}"
             )
     return delays
 
@@ -171,13 +173,6 @@ def _delays(
 def delay_units(unit: str, kind: str) -> str:
     converted = "" if unit == "ms" else ", converted to ms"
     return f"{unit}{converted}, {'round trip, halved' if kind == 'round-trip' else 'one way'}"
-
-
-def _not_negative(links: Records, column: Column, units: dict[str, float], unit: str) -> np.ndarray:
-    found = values.numbers(links, column.name, column.cells, units, unit)
-    for row in np.flatnonzero(found < 0)[:1]:
-        raise links.error(row, f"{column.name} {quoted(column.cells[row])} is negative")
-    return found
 
 
 def _likely_length_unit(
@@ -188,6 +183,7 @@ def _likely_length_unit(
     ends = np.array([[row_of.get(end, 0) for end in pair] for pair in pairs])
     straight = given_positions(graph).lengths_km(ends)
     lengths = values.numbers(links, column.name, column.cells, LENGTH_UNITS, "m")
+    links.refuse_faults()  # before the column is read again
     usable = (straight > 1e-9) & (lengths > 0)
     unit = "m" if usable.any() and np.median(lengths[usable] / straight[usable]) > 50 else "km"
     reading.warnings.append(

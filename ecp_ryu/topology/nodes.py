@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ecp_ryu.topology import values
-from ecp_ryu.topology.columns import Column, find, possible_ids, spelling
+from ecp_ryu.topology.columns import Column, claimed, find, possible_ids, spelling
+from ecp_ryu.topology.formats.rows import is_number
 from ecp_ryu.topology.limits import MAX_NODES, check_limit
 from ecp_ryu.topology.options import NODE_ROLES
 from ecp_ryu.topology.positions import read_positions
@@ -27,6 +28,7 @@ def add_nodes(graph: nx.Graph, nodes: Records, keep_rest: bool, reading: Reading
         if column := find(nodes, role, reading):
             reading.columns[role] = column.name
             attributes[role] = read(nodes, ids, column, reading)
+    nodes.refuse_faults()
     for name in nodes.names if keep_rest else ():
         if name not in NODE_ROLES and name not in reading.columns.values():
             attributes[name] = list(nodes.column(name))
@@ -51,7 +53,7 @@ def _ids(nodes: Records, reading: Reading) -> list[str]:
         return _given_ids(nodes, column)
     if "id" in nodes.roles and "id" not in asked:
         raise nodes.error(0, "has no id")
-    others = [] if "id" in asked else [column, find(nodes, "name", reading), *_id_like(nodes)]
+    others = [] if "id" in asked else [column, find(nodes, "name", reading), *_id_like(nodes, asked)]
     for other in filter(None, others):
         ids = _texts(other)
         if all(ids) and len(set(ids)) == len(ids):
@@ -66,33 +68,34 @@ def _ids(nodes: Records, reading: Reading) -> list[str]:
     return [str(row) for row in range(nodes.count)]
 
 
-def _id_like(nodes: Records) -> list[Column]:
-    return [Column(name, nodes.column(name)) for name in possible_ids(nodes.names)]
+def _id_like(nodes: Records, asked: Mapping[str, str]) -> list[Column]:
+    """Columns named like an id, and a sheet's first one if it holds words and has no other use."""
+    columns = [Column(name, nodes.column(name)) for name in possible_ids(nodes.names)]
+    first = nodes.names[0] if nodes.is_sheet else None
+    if first and first not in claimed(nodes.names, asked) and not any(map(is_number, nodes.column(first))):
+        columns.append(Column(first, nodes.column(first)))
+    return columns
 
 
 def _given_ids(nodes: Records, column: Column) -> list[str]:
-    ids: list[Any] = values.each(nodes, column.name, column.cells, values.identifier)
-    if None in ids:
-        raise nodes.error(ids.index(None), f"has no {column.name}")
-    way_out = "" if nodes.roles.get("id") else "; name another column with --column id=NAME, or none with id="
-    _refuse_repeats(nodes, column.name, ids, way_out)
+    ids = values.identifiers(nodes, column.name, column.cells, "has no")
+    way_out = "" if nodes.roles.get("id") else "(name another column with --column id=NAME, or none with id=)"
+    _note_repeats(nodes, column.name, ids, way_out)
+    nodes.refuse_faults()
     return ids
 
 
-def _refuse_repeats(nodes: Records, name: str, cells: Sequence[str | None], way_out: str = "") -> None:
+def _note_repeats(nodes: Records, name: str, cells: Sequence[str | None], way_out: str = "") -> None:
     if len(set(cells)) == len(cells):
         return
     seen: dict[str, int] = {}
     for row, cell in enumerate(cells):
         if cell is not None and (first := seen.setdefault(cell, row)) != row:
-            earlier = f"line {nodes.lines[first]}" if nodes.lines is not None else f"node number {first + 1}"
-            raise nodes.error(row, f"repeated {name} {quoted(cell)}, as in {earlier}{way_out}")
+            nodes.complain(row, f"repeated {name} {quoted(cell)}, as in {nodes.place(first)}", way_out)
 
 
 def _weights(nodes: Records, ids: list[str], column: Column, reading: Reading) -> list[Any]:
-    weights = values.numbers(nodes, column.name, column.cells)
-    for row in np.flatnonzero(weights < 0)[:1]:
-        raise nodes.error(row, f"{column.name} {weights[row]:g} is negative")
+    weights = values.amounts(nodes, column.name, column.cells)
     blank = np.flatnonzero(np.isnan(weights))
     if len(blank):
         reading.warnings.append(
@@ -118,7 +121,7 @@ def _candidates(nodes: Records, ids: list[str], column: Column, reading: Reading
 
 def _dpids(nodes: Records, ids: list[str], column: Column, reading: Reading) -> list[Any]:
     dpids = values.each(nodes, column.name, column.cells, values.dpid)
-    _refuse_repeats(nodes, column.name, dpids)
+    _note_repeats(nodes, column.name, dpids)
     return dpids
 
 

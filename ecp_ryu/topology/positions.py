@@ -11,13 +11,13 @@ import numpy as np
 from ecp_ryu.placement.spaces import unit_vectors
 from ecp_ryu.topology import values
 from ecp_ryu.topology.columns import Column, find, spelling, unit_in
+from ecp_ryu.topology.geometry import bulk
 from ecp_ryu.topology.options import LENGTH_UNITS
-from ecp_ryu.topology.reading import Reading, counted, quoted, some
+from ecp_ryu.topology.reading import Reading, as_options, counted, quoted, some
 from ecp_ryu.topology.records import Records
 
 Axes = dict[str, np.ndarray]  # "lat" and "lon", or "x", "y" and perhaps "z"; NaN where a node has none
 
-_OUTLIER_FACTOR = 8  # times the radius that holds nine nodes in ten
 _WKT_POINT = re.compile(r"(?:SRID=\d+;)?POINT ?Z? ?\(([^()]*)\)", re.IGNORECASE)
 
 
@@ -27,6 +27,8 @@ def read_positions(nodes: Records, ids: Sequence[str], reading: Reading) -> Axes
         return {}
     reading.columns.update({role: column.name for role, column in columns.items()})
     axes = _in_degrees(nodes, columns, reading) if "lat" in columns else _on_plane(nodes, columns, reading)
+    if nodes.faults:
+        return {}
     missing = np.isnan(next(iter(axes.values())))
     # In a network file that is common, and the solver warns if it has to make a position up.
     if missing.any() and "" in next(iter(columns.values())).cells:
@@ -114,20 +116,29 @@ def _in_degrees(nodes: Records, columns: dict[str, Column], reading: Reading) ->
     names = {role: column.name for role, column in columns.items()}
     lat = values.degrees(nodes, names["lat"], columns["lat"].cells, "NS")
     lon = values.degrees(nodes, names["lon"], columns["lon"].cells, "EW")
-    _refuse_halves(nodes, names["lat"], lat, names["lon"], lon)
-    for row in np.flatnonzero((np.abs(lat) > 90) | (lon < -180) | (lon > 360))[:1]:
-        problem = f"latitude {lat[row]:g}, longitude {lon[row]:g} is not on Earth"
-        if np.nanmax(np.abs(lon)) <= 90 and np.nanmax(np.abs(lat)) <= 180:
-            problem += f"; if all are swapped, give --column lat={names['lon']} --column lon={names['lat']}"
-        elif abs(lon[row]) <= 90 and abs(lat[row]) <= 180:
-            problem += "; they look swapped"
-        else:
-            problem += f"; for a plane, give --column x={names['lon']} --column y={names['lat']}"
-        raise nodes.error(row, problem)
+    _note_halves(nodes, names["lat"], lat, names["lon"], lon)
+    _note_off_earth(nodes, names, lat, lon)
     if (lon > 180).any():
         reading.assumed.append("longitudes above 180 are counted eastwards, from 0 to 360")
     reading.units["position"] = "degrees"
     return {"lat": lat, "lon": np.where(lon > 180, lon - 360, lon)}
+
+
+def _note_off_earth(nodes: Records, names: dict[str, str], lat: np.ndarray, lon: np.ndarray) -> None:
+    known = ~np.isnan(lat + lon)
+    off = known & ((np.abs(lat) > 90) | (lon < -180) | (lon > 360))
+    swappable = (np.abs(lon) <= 90) & (np.abs(lat) <= 180)
+    throughout = off.sum() * 2 > known.sum()
+    all_swappable = swappable[known].all()
+    for row in np.flatnonzero(off)[: 1 if throughout else None].tolist():
+        why = "is not on Earth"
+        if all_swappable:
+            why += f"; if all are swapped, give {as_options(lat=names['lon'], lon=names['lat'])}"
+        elif swappable[row]:
+            why += "; they look swapped"
+        elif throughout:
+            why += f"; for a plane, give {as_options(x=names['lon'], y=names['lat'])}"
+        nodes.complain(row, f"latitude {lat[row]:g}, longitude {lon[row]:g}", why)
 
 
 def _on_plane(nodes: Records, columns: dict[str, Column], reading: Reading) -> Axes:
@@ -140,7 +151,7 @@ def _on_plane(nodes: Records, columns: dict[str, Column], reading: Reading) -> A
         axes[role] = values.numbers(nodes, column.name, column.cells, LENGTH_UNITS, unit)
         reading.units.setdefault("position", "m" if unit == "m" else f"{unit}, converted to m")
     x, y = axes["x"], axes["y"]
-    _refuse_halves(nodes, columns["x"].name, x, columns["y"].name, y)
+    _note_halves(nodes, columns["x"].name, x, columns["y"].name, y)
     if "z" in axes and (flat := np.isnan(axes["z"]) & ~np.isnan(x)).any():
         reading.warnings.append(
             f"{nodes.file}: z is taken as 0 for {counted(flat.sum(), 'node')} without one"
@@ -148,12 +159,11 @@ def _on_plane(nodes: Records, columns: dict[str, Column], reading: Reading) -> A
         axes["z"] = np.where(flat, 0.0, axes["z"])
     if "z" in axes:
         axes["z"] = np.where(np.isnan(x), np.nan, axes["z"])
-    if "x" not in {*reading.options.columns, *nodes.units, *nodes.roles} and _look_like_degrees(
-        x[~np.isnan(x)], y[~np.isnan(y)]
-    ):
+    declared, known = "x" in {*reading.options.columns, *nodes.units, *nodes.roles}, ~np.isnan(x + y)
+    if not declared and _look_like_degrees(x[known], y[known]):
         reading.warnings.append(
             f"{nodes.file}: x and y are read as metres but look like degrees; if they are, "
-            f"give --column lon={columns['x'].name} --column lat={columns['y'].name}"
+            f"give {as_options(lon=columns['x'].name, lat=columns['y'].name)}"
         )
     return axes
 
@@ -165,10 +175,11 @@ def _look_like_degrees(x: np.ndarray, y: np.ndarray) -> bool:
     return bool(np.hypot(x.mean(), y.mean()) > max(15, 3 * np.ptp(x), 3 * np.ptp(y)))
 
 
-def _refuse_halves(nodes: Records, name: str, axis: np.ndarray, other_name: str, other: np.ndarray) -> None:
-    for row in np.flatnonzero(np.isnan(axis) != np.isnan(other))[:1]:
+def _note_halves(nodes: Records, name: str, axis: np.ndarray, other_name: str, other: np.ndarray) -> None:
+    noted = [fault.row for fault in nodes.faults]
+    for row in np.setdiff1d(np.flatnonzero(np.isnan(axis) != np.isnan(other)), noted).tolist():
         given, absent = (other_name, name) if np.isnan(axis[row]) else (name, other_name)
-        raise nodes.error(row, f"has {given} but no {absent}")
+        nodes.complain(row, f"has {given} but no {absent}", may_be_empty=True)
 
 
 def _point_out_oddities(nodes: Records, ids: Sequence[str], axes: Axes, reading: Reading) -> None:
@@ -191,16 +202,6 @@ def _point_out_oddities(nodes: Records, ids: Sequence[str], axes: Axes, reading:
         _warn(reading, nodes, ids, swapped, "whose latitude and longitude look swapped")
         far &= ~swapped
     _warn(reading, nodes, ids, far, "far from all the rest")
-
-
-def bulk(points: np.ndarray) -> tuple[np.ndarray, float]:
-    """The middle of the nodes, and the distance from it beyond which one is an outlier."""
-    known = points[~np.isnan(points[:, 0])]
-    if len(known) < 4:
-        return np.zeros(points.shape[1]), np.inf
-    centre = np.median(known, axis=0)
-    radius = np.quantile(np.linalg.norm(known - centre, axis=1), 0.9, method="lower")
-    return centre, _OUTLIER_FACTOR * radius if radius else np.inf
 
 
 def _warn(reading: Reading, nodes: Records, ids: Sequence[str], which: np.ndarray, what: str) -> None:

@@ -5,12 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.topology.limits import MAX_CELLS, MAX_COLUMNS, check_limit
 from ecp_ryu.topology.matrix import DelayMatrix
 from ecp_ryu.topology.reading import quoted
+
+_FAULTS_NAMED = 8
+_FAULTS_SOUGHT = 100
+
+
+class _Fault(NamedTuple):
+    row: int
+    what: str
+    why: str
+    may_be_empty: bool
 
 
 @dataclass
@@ -27,6 +37,8 @@ class Records:
     roles: dict[str, str] = field(default_factory=dict)  # fixed by the format; "" is "has none"
     units: dict[str, str] = field(default_factory=dict)  # by role, where the format defines one
     decimal: str | None = None  # the decimal mark, where the file as a whole shows it
+    is_sheet: bool = False
+    faults: list[_Fault] = field(default_factory=list)
 
     @classmethod
     def from_dicts(cls, file: str, noun: str, rows: Sequence[Mapping[str, Any]], **more: Any) -> Records:
@@ -37,13 +49,35 @@ class Records:
 
     def error(self, row: int, problem: str) -> InputError:
         place = [self.file]
-        if self.lines is not None:
-            place.append(f"line {self.lines[row]}")
+        if self.lines is not None or self.ids is None:
+            place.append(self.place(row))
         if self.ids is not None:
             place.append(f"{self.noun} {quoted(self.ids[row])}")
-        elif self.lines is None:
-            place.append(f"{self.noun} number {row + 1}")
         return InputError(f"{', '.join(place)}: {problem}")
+
+    def complain(self, row: int, what: str, why: str = "", *, may_be_empty: bool = False) -> None:
+        """Note a bad value and read on, so that one message can name them all."""
+        self.faults.append(_Fault(row, what, why, may_be_empty))
+        if len(self.faults) == _FAULTS_SOUGHT:
+            self.refuse_faults()
+
+    def refuse_faults(self) -> None:
+        if not self.faults:
+            return
+        first, *others = sorted(self.faults, key=lambda fault: fault.row)
+        parts = [f"{first.what} {first.why}".rstrip()]
+        if others:
+            named = [f"{self.place(fault.row)} ({fault.what})" for fault in others[:_FAULTS_NAMED]]
+            if unnamed := len(others) - len(named):
+                named.append(f"and {'at least ' * (len(self.faults) == _FAULTS_SOUGHT)}{unnamed} more")
+            parts.append(f"also wrong: {', '.join(named)}")
+        if self.is_sheet and any(fault.may_be_empty for fault in self.faults):
+            whole = " (both cells, for a position)" * (self.noun == "node")
+            parts.append(f"what is unknown may be left empty{whole}")
+        raise self.error(first.row, "; ".join(parts))
+
+    def place(self, row: int) -> str:
+        return f"{self.noun} number {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
 
 @dataclass

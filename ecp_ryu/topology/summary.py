@@ -10,6 +10,7 @@ import numpy as np
 
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.topology.delays import delay_space
+from ecp_ryu.topology.geometry import western_edge
 from ecp_ryu.topology.reading import Reading
 
 
@@ -44,18 +45,10 @@ def summarise(graph: nx.Graph, reading: Reading) -> dict[str, Any]:
     }
 
 
-def western_edge(longitudes: np.ndarray) -> float:
-    """Where the widest stretch without a node ends, so that a network may lie across the 180th meridian."""
-    ordered = np.sort(longitudes)
-    return float(ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()])
-
-
 def _default_metric(graph: nx.Graph) -> str | None:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", EcpWarning
-            )  # they are about placing, which has not been asked for
+        with warnings.catch_warnings():  # they are about placing, which has not been asked for
+            warnings.simplefilter("ignore", EcpWarning)
             return delay_space(graph, "auto", np.zeros(0, int))[1]
     except InputError:
         return None

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ecp_ryu.topology.limits import MAX_NUMBER
 from ecp_ryu.topology.reading import quoted
 from ecp_ryu.topology.records import Records
 
 T = TypeVar("T")
 
-LARGEST = 1e50  # far above any real value, and safe to square, weight and sum
 _UNITS = {
     "s": "s sec secs second seconds",
     "ms": "ms msec millis millisecond milliseconds",
@@ -43,18 +43,27 @@ _SEXAGESIMAL = re.compile(
 )
 
 
+class _Unreadable(ValueError):
+    """Not a value of its kind at all: often a way to write "unknown"."""
+
+
 def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def each(records: Records, name: str, cells: Sequence[Any], parse: Callable[[Any], T]) -> list[T | None]:
-    """Parse a column. `parse` raises ValueError with the end of the sentence "<column> <value> ..."."""
+    """Parse a column, with None for a blank and for a fault, which `records` is told of.
+
+    `parse` raises ValueError with the end of the sentence "<column> <value> ...".
+    """
     parsed: list[T | None] = []
-    try:
-        for cell in cells:
+    for cell in cells:
+        try:
             parsed.append(None if is_blank(cell) else parse(cell))
-    except ValueError as error:
-        raise records.error(len(parsed), f"{name} {quoted(cells[len(parsed)])} {error}") from None
+        except ValueError as error:
+            unreadable = isinstance(error, _Unreadable)
+            records.complain(len(parsed), f"{name} {quoted(cell)}", str(error), may_be_empty=unreadable)
+            parsed.append(None)
     return parsed
 
 
@@ -81,7 +90,7 @@ def plain_numbers(cells: Sequence[Any], decimal: str | None) -> np.ndarray | Non
         values = np.fromiter(map(float, cells), float, len(cells))
     except (ValueError, OverflowError):
         return None
-    return values if (np.abs(values) <= LARGEST).all() else None
+    return values if (np.abs(values) <= MAX_NUMBER).all() else None
 
 
 def numbers(
@@ -107,6 +116,16 @@ def numbers(
     return np.array(each(records, name, cells, parse), dtype=float)
 
 
+def amounts(
+    records: Records, name: str, cells: Sequence[Any], units: Mapping[str, float] | None = None, unit: str = ""
+) -> np.ndarray:
+    """Like `numbers`, for those that cannot be negative."""
+    values = numbers(records, name, cells, units, unit)
+    for row in np.flatnonzero(values < 0).tolist():
+        records.complain(row, f"{name} {quoted(cells[row])}", "is negative")
+    return values
+
+
 def degrees(records: Records, name: str, cells: Sequence[Any], hemispheres: str) -> np.ndarray:
     values = plain_numbers(cells, None)
     if values is None:
@@ -122,15 +141,15 @@ def number(cell: Any, decimal: str | None = None) -> float:
     else:
         value = math.nan
     if value != value or abs(value) == math.inf:
-        raise ValueError("is not a number")
-    if abs(value) > LARGEST:
-        raise ValueError(f"is over the limit of {LARGEST:g}")
+        raise _Unreadable("is not a number")
+    if abs(value) > MAX_NUMBER:
+        raise ValueError(f"is over the limit of {MAX_NUMBER:g}")
     return float(value)
 
 
 def _tidied(text: str) -> str:
     if len(text) > 400:
-        raise ValueError("is not a number")
+        raise _Unreadable("is not a number")
     return text.strip() if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-").strip()
 
 
@@ -155,7 +174,7 @@ def _angle(cell: Any, hemispheres: str) -> float:
         return number(text.replace(",", "."))
     match = _SEXAGESIMAL.fullmatch(text)
     if not match or (match[1] and match[5]):
-        raise ValueError("is not a number")
+        raise _Unreadable("is not a number")
     side = match[1] or match[5] or "+"
     if side not in "+-" + hemispheres:
         raise ValueError(f"is not {' or '.join(hemispheres)}; are latitude and longitude swapped?")
@@ -175,10 +194,20 @@ def identifier(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
+def identifiers(records: Records, name: str, cells: Sequence[Any], lacking: str) -> list[str]:
+    """A column that every row must fill. `lacking` begins the complaint about one that does not."""
+    ids: list[Any] = each(records, name, cells, identifier)
+    for row, cell in enumerate(cells if None in ids else ()):
+        if is_blank(cell):
+            records.complain(row, f"{lacking} {name}")
+    records.refuse_faults()
+    return ids
+
+
 def boolean(cell: Any) -> bool:
     word = str(cell).strip().casefold()
     if word not in _YES and word not in _NO:
-        raise ValueError("is neither true nor false")
+        raise _Unreadable("is neither true nor false")
     return word in _YES
 
 

@@ -66,6 +66,16 @@ def test_the_table_has_names_units_and_failures(run):
     )
 
 
+def test_a_plain_sheet_is_told_what_the_cost_means_and_which_columns_lie_unused(run, tmp_path, capsys):
+    (tmp_path / "sheet.csv").write_text("Site,lat,lon,Users\nKiel,54.3,10.1,70\nHof,50.3,11.9,20\n")
+    assert main(["place", "sheet.csv"]) == 0
+    out, err = capsys.readouterr()
+    assert "km^2" in out and "square of each distance" in out and "unused columns: 'Users'" in err
+    assert main(["place", "sheet.csv", "--column", "weight=Users", "--metric", "distance"]) == 0
+    out, err = capsys.readouterr()
+    assert "square" not in out and not err
+
+
 def test_own_sites_are_priced_beside_ours(run):
     result = run("place", "line.csv", "--price", "p1,p10", "--json")
     assert result["yours"]["cost"] == pytest.approx({"total": 23.25, "delay": 3, "sync": 20.25})
@@ -132,6 +142,9 @@ def test_inspect_says_what_was_read_and_assumed(run):
         ("place line.csv --gamma -1", "gamma must be"),
         ("place line.csv --require p7", "the site 'p7' is not a node"),
         (f"place {SAMPLES}/alps.gml --price Bern", "2 nodes are called 'Bern'; give an id: '2', '4'"),
+        (f"place {ALPS} --require Zurich", "which has 'Zürich'"),
+        (f"place {ALPS} --require Genève", "the required site 'gva' (Genève) is not a candidate"),
+        ("sweep line.csv --within 3 --method paper", "leave out --method"),
         ("place line.csv --column weight=users", "no column 'users'"),
         ("place line.csv --column lat", "ROLE=NAME"),
         ("place line.csv --plot map.jpg", "must end in one of .png, .svg, .pdf"),
@@ -176,8 +189,8 @@ def test_matplotlib_is_needed_only_for_plots():
 
 def test_what_a_library_prints_from_c_stays_out_of_the_output():
     script = (
-        "import ctypes; from ecp_ryu.cli.deciding import solving\n"
-        "with solving(): ctypes.CDLL(None).printf(b'noise')\n"
+        "import ctypes; from ecp_ryu.placement.highs import _quiet\n"
+        "with _quiet(): ctypes.CDLL(None).printf(b'noise')\n"
         "print('{}')"
     )
     assert subprocess.check_output([sys.executable, "-c", script], timeout=120) == b"{}\n"

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ecp_ryu import InputError, Placement, place, price
-from ecp_ryu.planning import Infeasible, assigned_delays, delays
+from ecp_ryu.planning import Infeasible, delays
 from tests.placement.reference import clustered
 
 LINE = np.array([[0, 0], [1, 0], [2, 0], [10, 0], [11, 0]])
@@ -19,7 +19,6 @@ def test_the_worked_example(scheme):
     placement = price(LINE, [1, 3], scheme=scheme)
     assert (placement.cost.delay, placement.cost.sync) == pytest.approx((3, 20.25))
     assert placement.leader == (1 if scheme == "lb" else None)
-    assert assigned_delays(LINE, placement).tolist() == [1, 0, 1, 0, 1]
 
 
 def test_without_a_leader_the_best_controller_need_not_be_the_nearest():

@@ -99,6 +99,6 @@ def test_within_converts_units_and_refuses_the_impossible():
         fewest_within(graph, 1, "hops")
     with pytest.raises(Infeasible, match="takes 3 controllers, but at most 2"):
         fewest_within(graph, 900, max_controllers=2)
-    graph.nodes["n2"]["candidate"] = False
-    with pytest.raises(Infeasible, match="within 900 m of node 'n2': the nearest is at 1000"):
+    graph.nodes["n2"].update(candidate=False, name="Hof")
+    with pytest.raises(Infeasible, match=r"900 m of node 'n2' \(Hof\): the nearest, 'n1', is 1000 m away"):
         fewest_within(graph, 900)

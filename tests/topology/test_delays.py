@@ -6,6 +6,7 @@ from ecp_ryu import EcpWarning, InputError, price
 from ecp_ryu.planning import delays
 from ecp_ryu.topology.delays import link_delays
 from ecp_ryu.topology.matrix import DelayMatrix
+from ecp_ryu.topology.units import metric_units
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAN = float("nan")
@@ -33,6 +34,14 @@ def test_great_circles_cross_the_date_line():
     graph, degree = network(a={"lat": 0, "lon": 179.5}, b={"lat": 0, "lon": -179.5}), 6371.0088 * np.pi / 180
     assert from_a(graph, "distance")[0] == [0, degree]
     assert from_a(graph, "squared")[0] == [0, degree**2]
+
+
+def test_units_follow_the_positions_that_are_used():
+    both, plane = {"x": 0, "y": 0, "lat": 0, "lon": 0}, {"x": 3, "y": 4}
+    assert metric_units(network(a=both, b={}), "squared") == ("km", "km^2")
+    assert metric_units(network(a=both, b=plane), "distance") == ("m", "m")
+    assert from_a(network(a=both, b=plane), "distance")[0] == [0, 5]
+    assert [metric_units(network(a=both), name)[1] for name in ("hops", "measured")] == ["hops", "ms"]
 
 
 def test_a_link_without_a_delay_gets_its_length():

@@ -119,7 +119,7 @@ def test_links_may_name_sites_by_name_in_any_case(tmp_path):
     assert list(graph.edges) == [("gva", "brn")] and "matched to nodes by name" in reading.assumed[0]
     (tmp_path / "links").write_text("from,to\nbrn,gva\nbrn,Basel\n")
     message = refusal(tmp_path, sample("sites.csv"), links=tmp_path / "links")
-    assert message == "links, line 3: the link ends at 'Basel', which is not a listed node"
+    assert message == "links, line 3: the link's end 'Basel' is not a listed node"
 
 
 def test_miniedit_keeps_switches_and_reads_delays_as_tc_does():

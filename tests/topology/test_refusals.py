@@ -36,11 +36,12 @@ XY = "id,x,y\na,1,2\n"
         (XY + '"b,3,4\nc,5,6\nd,7,8\n', "net, line 3: a quote opens here"),
         ('id,x,y,name\na,1,2,"Main\nb,3,4,Side\n', "net, line 2: a quote opens here"),
         ("id,x,y,x\na,1,2,3", "could be the x"),
-        ("id,x,y,weight\na,1,2,-3", "net, line 2, node 'a': weight -3 is negative"),
+        ("id,x,y,weight\na,1,2,-3", "net, line 2, node 'a': weight '-3' is negative"),
         ("id,x,y,candidate\na,1,2,maybe", "candidate 'maybe' is neither true nor false"),
         ("id,x,y,dpid\na,1,2,0a\nb,1,2,0xA", "line 3, node 'b': repeated dpid '000000000000000a'"),
         ("id,x,y,dpid\na,1,2,1E+15", "is not 1 to 16 hexadecimal digits"),
         ("id,lat,lon\na,144.9,-37.8", "swapped, give --column lat=lon --column lon=lat"),
+        ("id,Lat (N),lon\na,144.9,-37.8", "give --column lat=lon --column lon='Lat (N)'"),
         ("id,lat,lon\na,5813000,320000", "is not on Earth; for a plane"),
         ("id,lat,lon\na,8.5 E,47 N", "are latitude and longitude swapped?"),
         ("id,lat,lon\na,47,6.14-", "lon '6.14-' is not a number"),
@@ -61,7 +62,7 @@ XY = "id,x,y\na,1,2\n"
         ('{"nodes": [{"id": "a", "x": NaN, "y": 1}]}', "net, node 'a': x nan is not a number"),
         ('{"nodes": [{"id": "a", "x": 1}]}', "net, node 'a': has x but no y"),
         ('[{"id": "a", "x": 1, "y": 1}, {"id": "b", "lat": 1, "lon": 1}]', "use one kind for all"),
-        ('{"nodes": ["a"], "edges": [["a", "b"]]}', "link number 1: the link ends at 'b'"),
+        ('{"nodes": ["a"], "edges": [["a", "b"]]}', "link number 1: the link's end 'b' is not a listed node"),
         ('{"nodes": [], "edges": [["a", "b"]]}', "the link ends at 'a'"),
         ('{"devices": {"a": {}}, "links": {"a-b": {}}}', "is not DEVICE/PORT-DEVICE/PORT"),
         ("graph [\n node [ id 1 ]\n node [ id 1 ]\n]", "net, line 3: repeated id '1', as in line 2"),
@@ -81,6 +82,32 @@ XY = "id,x,y\na,1,2\n"
 )
 def test_the_message_names_the_cause_and_the_place(tmp_path, content, message):
     assert message in refusal(tmp_path, content)
+
+
+def test_one_message_names_the_bad_cells_of_every_column(tmp_path):
+    sheet = "id,lat,lon,demand\na,48,11,?\nb,n/a,11,2\nc,48,11,3\nd,,11,-1\ne,48137,11,5\n"
+    assert refusal(tmp_path, sheet) == (
+        "net, line 2, node 'a': demand '?' is not a number; also wrong: line 3 (lat 'n/a'), "
+        "line 5 (has lon but no lat), line 5 (demand '-1'), line 6 (latitude 48137, longitude 11); "
+        "what is unknown may be left empty (both cells, for a position)"
+    )
+    assert len(read(tmp_path, "id,lat,lon,demand\na,48,11,\nb,,,2\n")[0]) == 2
+    assert refusal(tmp_path, "x,y\n" + "east,1\n" * 12).count("line") == 9
+    assert "and at least 91 more" in refusal(tmp_path, "x,y\n" + "east,1\n" * 500)
+    assert refusal(tmp_path, XY + ",1,2\n,1,2\n").endswith("has no id; also wrong: line 4 (has no id)")
+    assert "empty" not in refusal(tmp_path, '{"nodes": [{"id": "a", "x": "?", "y": 1}]}')
+
+
+@pytest.mark.parametrize(
+    ("links", "message"),
+    [
+        ("a,B2,1\nc,a,slow", "also wrong: line 3 (the link's end 'c'), line 3 (length 'slow'); what is"),
+        ("p,q,1", "no link ends at a listed node, such as 'a'; choose their ids with --column id=NAME"),
+    ],
+)
+def test_a_link_sheet_gets_one_message_too(tmp_path, links, message):
+    (tmp_path / "links").write_text(f"from,to,length\n{links}\n")
+    assert message in refusal(tmp_path, XY, links=tmp_path / "links")
 
 
 def test_missing_files_and_unknown_options(tmp_path):

@@ -70,6 +70,9 @@ def test_a_first_link_is_not_taken_for_a_header(tmp_path, options):
     ("text", "ids"),
     [
         ("radio,cell,lon,lat\nGSM,7,13.2,52.5\nGSM,7,13.3,52.5", ["0", "1"]),
+        ("Mast,x,y\nKiel,1,2\nHof,3,4", ["Kiel", "Hof"]),
+        ("Height,x,y\n30,1,2\n45,3,4", ["0", "1"]),
+        ("candidate,x,y\nyes,1,2\nno,3,4", ["0", "1"]),
         ("name,x,y\na,1,2\nb,3,4", ["a", "b"]),
         ("name,x,y\na,1,2\na,3,4", ["0", "1"]),
         ("area_id,Mast Code,x,y\n1,m1,1,2\n1,m2,3,4", ["m1", "m2"]),

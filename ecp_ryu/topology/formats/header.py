@@ -103,7 +103,8 @@ def other_header(file: str, separator: str, sample: list[Row], reading: Reading)
         )
     raise InputError(
         f"{file}, line {line}: not a known format: found no lat and lon, x and y, or source and target "
-        f"among {listed(names)}; name them with --column, as in --column lat=NAME --column lon=NAME"
+        f"among {listed(names)}; name them with --column, as in --column lat=NAME --column lon=NAME "
+        "or --column source=NAME --column target=NAME"
     )
 
 

@@ -134,4 +134,4 @@ def _records(file: str, noun: str, names: list[str], body: Iterator[Row], readin
     if not picked:
         raise InputError(f"{file} has a header but no rows")
     columns = {names[index]: [row[position] for row in picked] for position, index in enumerate(kept)}
-    return Records(file, noun, len(lines), names, columns.__getitem__, lines)
+    return Records(file, noun, len(lines), names, columns.__getitem__, lines, is_sheet=True)

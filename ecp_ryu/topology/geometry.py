@@ -1,4 +1,4 @@
-"""The positions of a graph's nodes, with the missing ones filled in."""
+"""A graph's positions as arrays: the missing ones filled in, and where the rest lie."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.placement.spaces import great_circle_km, sparse_links, unit_vectors
-from ecp_ryu.topology.delays_values import LARGEST, numbers
+from ecp_ryu.topology.attributes import LARGEST, checked_numbers
 from ecp_ryu.topology.reading import some
 
 if TYPE_CHECKING:
     import networkx as nx
+
+_OUTLIER_FACTOR = 8  # times the radius that holds nine nodes in ten
 
 
 class Positions(NamedTuple):
@@ -40,7 +42,7 @@ def given_positions(graph: nx.Graph) -> Positions:
         if key not in used:
             return np.full(len(nodes), np.nan)
         values = [data.get(key) for data in attributes]
-        return numbers(values, key, lambda row: f"node {nodes[row]!r}", -limit, high or limit)
+        return checked_numbers(values, key, lambda row: f"node {nodes[row]!r}", -limit, high or limit)
 
     def present(pair: np.ndarray, names: tuple[str, str]) -> np.ndarray:
         known = ~np.isnan(pair)
@@ -92,6 +94,22 @@ def at_centre(positions: Positions, nodes: list) -> Positions:
     points = positions.points.copy()
     points[missing] = points[~missing].mean(axis=0)
     return _filled(points, positions.globe, np.flatnonzero(missing), nodes, "the centre of the network")
+
+
+def bulk(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """The middle of the nodes, and the distance from it beyond which one is an outlier."""
+    known = points[~np.isnan(points[:, 0])]
+    if len(known) < 4:
+        return np.zeros(points.shape[1]), np.inf
+    centre = np.median(known, axis=0)
+    radius = np.quantile(np.linalg.norm(known - centre, axis=1), 0.9, method="lower")
+    return centre, _OUTLIER_FACTOR * radius if radius else np.inf
+
+
+def western_edge(longitudes: np.ndarray) -> float:
+    """Where the widest stretch without a node ends, so that a network may lie across the 180th meridian."""
+    ordered = np.sort(longitudes)
+    return float(ordered[np.diff(ordered, prepend=ordered[-1] - 360).argmax()])
 
 
 def _filled(points: np.ndarray, globe: bool, rows: np.ndarray, nodes: list, where: str) -> Positions:

@@ -15,7 +15,7 @@ from ecp_ryu.errors import InputError
 LARGEST = 1e60
 
 
-def numbers(
+def checked_numbers(
     values: Sequence[Any],
     what: str,
     owner: Callable[[int], str],

@@ -1,0 +1,142 @@
+"""Local moves on a patch of the network at a time, while all other sites stay."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecp_ryu.placement.bounds import Branch, Dual, FacilityRelaxation
+from ecp_ryu.placement.cells import cell_middles, split_into_cells
+from ecp_ryu.placement.descent import Descent, Sites, Start
+from ecp_ryu.placement.pricing import price_sites
+from ecp_ryu.placement.problem import Problem, Progress, Solution
+from ecp_ryu.placement.spaces import Table
+from ecp_ryu.placement.table import CostTable
+
+# A patch has about this many nodes, as far as its number of sites allows. Twice as many are summarised.
+_NODES = 400
+_FEWEST_SITES, _MOST_SITES = 24, 150
+# Synchronisation is estimated from this many groups of sites.
+_ANCHORS = 128
+_ROUNDS = 12
+_PATIENCE = 4
+_WORTHWHILE = 5e-4
+
+
+def improve_by_patches(
+    problem: Problem, points: np.ndarray, best: Solution, seed: int, progress: Progress
+) -> Solution:
+    """Go over the network, cut differently each time, until that gains little. There is no capacity."""
+    random = np.random.default_rng(seed)
+    for number in range(1, _ROUNDS + 1):
+        turn = _Round(problem, points, best, random)
+        patches = turn.patches()
+        for done, (sites, nodes) in enumerate(patches):
+            progress(f"moving {len(best.sites)} controllers, round {number}", done / len(patches))
+            turn.improve(sites, nodes)
+        moved = price_sites(problem, np.flatnonzero(turn.is_site))
+        assert moved is not None
+        before, best = best.total, min(best, moved, key=lambda solution: solution.total)
+        if best.total >= before * (1 - _WORTHWHILE):
+            break
+    return best
+
+
+class _Round:
+    """Each site is in one patch, and its nodes go to whichever sites that patch ends with."""
+
+    def __init__(
+        self, problem: Problem, points: np.ndarray, start: Solution, random: np.random.Generator
+    ) -> None:
+        self.problem, self.points, self.start, self.random = problem, points, start, random
+        self.is_site, self._is_candidate = np.zeros((2, problem.space.size), bool)
+        self.is_site[start.sites] = self._is_candidate[problem.candidates] = True
+        self._slots = np.searchsorted(start.sites, start.masters)
+        places, ones = points[start.sites], np.ones(len(start.sites))
+        groups = split_into_cells(places, ones, _ANCHORS)
+        self._anchors = start.sites[cell_middles(places, ones, groups)]
+        self._counts = np.bincount(groups)
+        self._loads = np.bincount(groups[self._slots], problem.weights, len(self._counts))
+
+    def patches(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Sites and their nodes. A patch joins two regions, so that sites can go where they gain more."""
+        sites = self.start.sites
+        size = np.clip(_NODES * len(sites) // len(self._slots), _FEWEST_SITES, _MOST_SITES)
+        count = -(-len(sites) // size)
+        regions = [np.arange(len(sites))]
+        while len(regions) < 2 * count:
+            regions.sort(key=len)
+            regions += self._halves(regions.pop())
+        patch_of = np.zeros(len(sites), int)
+        for number, region in zip(self.random.permutation(2 * count) // 2, regions):
+            patch_of[region] = number
+        order = np.argsort(patch_of[self._slots], kind="stable")
+        members = np.split(order, np.searchsorted(patch_of[self._slots[order]], np.arange(1, count)))
+        return [(sites[patch_of == number], nodes) for number, nodes in enumerate(members)]
+
+    def _halves(self, region: np.ndarray) -> list[np.ndarray]:
+        """Cut near the middle, in a random direction that leans towards the longest."""
+        places = self.points[self.start.sites[region]]
+        places = places - places.mean(axis=0)
+        along = places @ (places.T @ places @ self.random.normal(size=places.shape[1]))
+        cut = int(len(region) * self.random.uniform(0.35, 0.65))
+        return np.split(region[np.argsort(along, kind="stable")], [cut])
+
+    def improve(self, sites: np.ndarray, nodes: np.ndarray) -> None:
+        rows, weights = nodes, self.problem.weights[nodes]
+        if not weights.any():
+            return
+        if len(nodes) > 2 * _NODES:
+            cells = split_into_cells(self.points[nodes], weights, 2 * _NODES)
+            rows, weights = nodes[cell_middles(self.points[nodes], weights, cells)], np.bincount(cells, weights)
+        free = nodes[self._is_candidate[nodes] & ~self.is_site[nodes]]
+        columns = np.concatenate([sites, self.random.permutation(free)[: 2 * _NODES]])
+        self.is_site[sites] = False
+        table = self._table(columns, self.problem.space.delays_within(nodes, columns, rows), weights)
+        best = _best_columns(table, (*range(len(sites)), len(columns)))
+        self.is_site[columns[list(best[:-1])]] = True
+
+    def _table(self, columns: np.ndarray, delays: np.ndarray, weights: np.ndarray) -> CostTable:
+        """The patch as a problem under `lb`: one more column leads, and the delay to it is a site's price."""
+        surcharges, prices = self._synchronisation(columns)
+        delays = np.column_stack([delays + surcharges, np.full(len(delays), 2 * (delays + surcharges).max())])
+        prices = np.append(prices, 2 * prices.max()) / weights.sum()
+        problem, others, every = self.problem, int(self.is_site.sum()), np.arange(len(prices))
+        patch = replace(
+            problem,
+            space=Table(np.broadcast_to(prices[:, None], (len(every), len(every))), every),
+            scheme="lb",
+            gamma=float(prices.any()),
+            fewest=max(problem.fewest - others, 1) + 1,
+            most=problem.most - others + 1,
+            required=every[np.append(np.isin(columns, problem.required), True)],
+        )
+        return CostTable(patch, every, delays, weights)
+
+    def _synchronisation(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What a unit of weight pays extra at each of these sites, and what each costs just by being used."""
+        space, gamma, nothing = self.problem.space, self.problem.gamma, np.zeros(len(columns))
+        if not gamma:
+            return nothing, nothing
+        if self.start.leader is not None:
+            to_leader = space.delays(np.array([self.start.leader]), columns)[:, 0]
+            return nothing, gamma * self._loads.sum() * to_leader
+        outward, inward = space.delays(self._anchors, columns), space.delays(columns, self._anchors)
+        return gamma * outward @ self._counts, gamma * self._loads @ inward
+
+
+def _best_columns(table: CostTable, present: Sites) -> Sites:
+    """Descend from the present sites, and from those that a lower bound favours, which are often better."""
+    descent, relaxation = Descent(table), FacilityRelaxation(table)
+    descent.run([Start(present)])
+    ((local, cost),) = descent.optima.items()
+    leader = np.array([table.empty - table.led])
+    branch = Branch(np.flatnonzero(table.required), np.flatnonzero(~table.required[:-1]), leader)
+    if len(branch.free) and cost:
+        _, ties = relaxation.root(np.array(local))
+        first = Dual(0.8 * (ties + ties.mean()), np.zeros(table.empty))
+        bound, _, usage = relaxation.ascend(branch, first, cost, _PATIENCE)
+        choices = bound.chosen, np.argsort(-usage, kind="stable")[: bound.chosen.sum()]
+        descent.run(Start((*branch.opened.tolist(), *branch.free[choice].tolist())) for choice in choices)
+    return descent.ranked()[0]
