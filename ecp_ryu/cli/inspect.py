@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import warnings
 
 from ecp_ryu.cli.common import add_json_option, print_json
 from ecp_ryu.cli.reading import TOPOLOGY_HELP, add_reading_options, read_with_account
-from ecp_ryu.errors import EcpWarning
 
 EXAMPLE = """\
 ecp inspect example:campus
@@ -21,7 +19,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from ecp_ryu.topology import inspect_topology
     from ecp_ryu.topology.summary import summarise
 
     summary = summarise(*read_with_account(args, args.file))

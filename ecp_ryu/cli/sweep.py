@@ -22,7 +22,11 @@ _MOST_VALUES = 1000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_deciding_options(parser, "the front (with --within, the network)", "write the table as .csv or .json; with --within, the placement, also as .geojson or .graphml")
+    add_deciding_options(
+        parser,
+        "the front (with --within, the network)",
+        "write the table as .csv or .json; with --within, the placement, also as .geojson or .graphml",
+    )
     add = parser.add_argument
     add("--over", choices=("gamma", "controllers"), help="what to vary (default gamma)")
     add(
@@ -30,7 +34,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help="such as 0.01,0.05,0.2 or 1-8 (default: a range that suits the network)",
     )
-    add("--within", metavar="DELAY", help="find the fewest controllers within this of every node, such as 5ms, 20km or 3hops; output is then as " "for 'ecp place'")
+    add(
+        "--within",
+        metavar="DELAY",
+        help="find the fewest controllers within this of every node, such as 5ms, 20km or 3hops; output is then as "
+        "for 'ecp place'",
+    )
 
 
 def run(args: argparse.Namespace) -> None:

@@ -57,7 +57,9 @@ class Relaxation(ABC):
         """The fewest and the most free sites that may still open."""
         return max(self.table.fewest - len(branch.opened), 0), self.table.most - len(branch.opened)
 
-    def ascend(self, branch: Branch, dual: Dual, cutoff: float, patience: int, deadline: float = np.inf) -> tuple[Bound, Dual, np.ndarray]:
+    def ascend(
+        self, branch: Branch, dual: Dual, cutoff: float, patience: int, deadline: float = np.inf
+    ) -> tuple[Bound, Dual, np.ndarray]:
         """Raise the bound towards `cutoff` by deflected subgradient steps, halved after `patience` idle ones.
 
         Also says how often each free site was chosen.

@@ -14,8 +14,8 @@ from ecp_ryu.placement.bounds import Bound, Branch, Dual, FacilityRelaxation, Le
 from ecp_ryu.placement.capacity import solve_assignment
 from ecp_ryu.placement.levels import Level
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.problem import Problem, Progress, Solution
+from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.table import NOISE
 from ecp_ryu.placement.transport import transport
 

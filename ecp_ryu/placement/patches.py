@@ -89,7 +89,10 @@ class _Round:
             return
         if len(nodes) > 2 * _NODES:
             cells = split_into_cells(self.points[nodes], weights, 2 * _NODES)
-            rows, weights = nodes[cell_middles(self.points[nodes], weights, cells)], np.bincount(cells, weights)
+            rows, weights = (
+                nodes[cell_middles(self.points[nodes], weights, cells)],
+                np.bincount(cells, weights),
+            )
         free = nodes[self._is_candidate[nodes] & ~self.is_site[nodes]]
         columns = np.concatenate([sites, self.random.permutation(free)[: 2 * _NODES]])
         self.is_site[sites] = False

@@ -12,9 +12,9 @@ from ecp_ryu.placement.exact import check_size, prove
 from ecp_ryu.placement.feasible import any_placement
 from ecp_ryu.placement.paper import annealer_for, paper_sites
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.problem import Problem, Progress, Solution
 from ecp_ryu.placement.refined import Found, Refiner, is_small
+from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.table import NOISE
 from ecp_ryu.placement.transport import usable_capacity
 from ecp_ryu.placement.warm import Previous, fewest_moves, follow

@@ -45,7 +45,10 @@ class Points(Space):
         from scipy.spatial import KDTree
 
         distances, chosen = KDTree(self.points[sites]).query(self.points)
-        squares, wished = np.square(distances), np.square(self.points - self.points[sites[favoured]]).sum(axis=1)
+        squares, wished = (
+            np.square(distances),
+            np.square(self.points - self.points[sites[favoured]]).sum(axis=1),
+        )
         granted = (favoured >= 0) & (wished <= squares * (1 + TIE))
         return np.where(granted, favoured, chosen), self._from_squares(np.where(granted, wished, squares))
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ecp_ryu.placement.levels import Level
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.problem import Problem, Solution
 from ecp_ryu.placement.refined import Refiner, best_sets
+from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.table import NOISE
 
 # Drift adds up the relative changes from step to step. Small steps only move sites nearby, which cannot

@@ -160,7 +160,10 @@ def sweep_text(sweep: Sweep, graph: nx.Graph) -> str:
         verdict = (
             f"The knee is at {option}, with {counted(len(knee.controllers), 'controller')}: {names}{more}"
         )
-    meaning = ["sync is the cost of keeping the controllers in step, before gamma", _squared_note(sweep.metric)]
+    meaning = [
+        "sync is the cost of keeping the controllers in step, before gamma",
+        _squared_note(sweep.metric),
+    ]
     return "\n\n".join([title, table(header, rows), "\n".join(filter(None, meaning)), verdict])
 
 

@@ -151,7 +151,9 @@ def _delays(
         named = unit_in(column.name)
         unit = options.delay_unit or (named if named in DELAY_UNITS else links.units.get("delay", "ms"))
         kind = options.delay_kind or ("round-trip" if is_round_trip(column.name) else "one-way")
-        delays = values.amounts(links, column.name, column.cells, DELAY_UNITS, unit) / (2 if kind == "round-trip" else 1)
+        delays = values.amounts(links, column.name, column.cells, DELAY_UNITS, unit) / (
+            2 if kind == "round-trip" else 1
+        )
         reading.columns["delay"] = column.name
         reading.units["delay"] = delay_units(unit, kind)
     if np.isnan(delays).any() and (column := find(links, "length", reading)):

@@ -117,7 +117,11 @@ def numbers(
 
 
 def amounts(
-    records: Records, name: str, cells: Sequence[Any], units: Mapping[str, float] | None = None, unit: str = ""
+    records: Records,
+    name: str,
+    cells: Sequence[Any],
+    units: Mapping[str, float] | None = None,
+    unit: str = "",
 ) -> np.ndarray:
     """Like `numbers`, for those that cannot be negative."""
     values = numbers(records, name, cells, units, unit)

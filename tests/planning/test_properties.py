@@ -131,12 +131,18 @@ def test_hundreds_of_controllers_find_the_middles_of_their_stars(options, linked
         network.add_edges_from(((node, node + 4) for node in range(0, 1276, 4)), delay=10)
     placement = place(network, require=[1], **options)
     assert 1 in placement.controllers
-    assert placement.cost.total <= 1.001 * price(network, [1, *range(4, 1280, 4)], gamma=options["gamma"], scheme=placement.scheme).cost.total
+    assert (
+        placement.cost.total
+        <= 1.001
+        * price(network, [1, *range(4, 1280, 4)], gamma=options["gamma"], scheme=placement.scheme).cost.total
+    )
 
 
 def test_among_many_sites_a_tie_leaves_a_node_with_its_controller():
     points = np.column_stack([np.arange(601.0), np.zeros(601)])
-    start = price(points, range(0, 601, 2), assignment={i: i + (-1) ** (i // 2) for i in range(1, 600, 2)}, gamma=0)
+    start = price(
+        points, range(0, 601, 2), assignment={i: i + (-1) ** (i // 2) for i in range(1, 600, 2)}, gamma=0
+    )
     assert place(points, gamma=0, controllers=301, require=start.controllers, start=start) == start
 
 

@@ -156,7 +156,9 @@ def _row(file: str, line: int, cells: list[str], width: int, decimal: str | None
     row = values.plain_numbers(cells, decimal)
     if row is None:
         cells = ["" if cell.strip().lower() in _NO_ANSWER else cell for cell in cells]
-        place = Records(file, "delay", width, [], lambda _: cells, [line] * width, decimal=decimal, is_sheet=True)
+        place = Records(
+            file, "delay", width, [], lambda _: cells, [line] * width, decimal=decimal, is_sheet=True
+        )
         row = values.numbers(
             place, "delay", cells, {u: f / DELAY_UNITS[unit] for u, f in DELAY_UNITS.items()}, unit
         )
