@@ -27,6 +27,7 @@ from benchmarks.solver_peers import (
     gaussian,
     kmeans_cost,
     kmeans_sweep,
+    median_bound,
     mesh,
     problem_of,
     timed,
@@ -38,9 +39,11 @@ from ecp_ryu.placement.paper import annealer_for, paper_sites
 from ecp_ryu.placement.refined import Refiner, found_by
 from ecp_ryu.placement.search import evolve
 from ecp_ryu.placement.seeds import annealed_seeds
+from ecp_ryu.planning import delays
 from ecp_ryu.report.text import table
 
 SETTINGS = [("ll", 0.005), ("ll", 0.02), ("ll", 0.1), ("lb", 0.02), ("lb", 0.05), ("lb", 0.2)]
+MANY = [("squared", 2000, 150), ("squared", 4000, 700), ("distance", 4000, 1500), ("path", 4000, 700)]
 read = cache(read_topology)
 
 
@@ -121,6 +124,22 @@ def unseen(args: argparse.Namespace) -> str:
                 (placement.cost.total / min(found_by(descent).values()), seconds)
             )
     return ratios_table(results)
+
+
+def many(args: argparse.Namespace) -> str:
+    """Hundreds of controllers, with gamma 0: cost over a lower bound on the optimum."""
+    from kmedoids import fasterpam
+
+    rows = []
+    for metric, nodes, count in MANY:
+        points = gaussian(nodes, 12, args.seed)
+        source = mesh(points) if metric == "path" else points
+        placement, seconds = timed(place, source, gamma=0, controllers=count, metric=metric)
+        matrix = np.ascontiguousarray(delays(source, range(nodes), metric)[0])
+        costs = placement.cost.total, fasterpam(matrix, count, random_state=0, n_cpu=1).loss
+        bound = median_bound(matrix, count, min(costs))
+        rows.append([metric, nodes, count, *(f"{cost / bound:.4f}" for cost in costs), seconds])
+    return table(["metric", "nodes", "controllers", "ours", "FasterPAM", "ours s"], rows)
 
 
 def stages(args: argparse.Namespace) -> str:
@@ -215,7 +234,7 @@ def scip(args: argparse.Namespace) -> str:
 
 
 NEED_DATA = (reference, published, exact)
-TABLES = {each.__name__: each for each in (*NEED_DATA, unseen, stages, speed, memory, moving, scip)}
+TABLES = {each.__name__: each for each in (*NEED_DATA, unseen, many, stages, speed, memory, moving, scip)}
 
 
 def main() -> None:

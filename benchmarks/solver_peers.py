@@ -74,6 +74,30 @@ def fasterpam_cost(graph: nx.Graph, metric: str, **options: Any) -> float:
     )
 
 
+def median_bound(matrix: np.ndarray, count: int, cost: float) -> float:
+    """A Lagrangian lower bound on the p-median optimum, of which `cost` is an upper one.
+
+    No node's multiplier exceeds its delay to the farthest site that it lists, so the others cannot matter.
+    """
+    nodes = len(matrix)
+    listed = np.argpartition(matrix, 8 * nodes // count, axis=1)[:, : 8 * nodes // count]
+    near = np.take_along_axis(matrix, listed, axis=1)
+    multipliers, direction = np.sort(near, axis=1)[:, 2], np.zeros(nodes)
+    best, pace, idle = 0.0, 1.0, 0
+    while pace > 1e-3:
+        gains = np.minimum(near - multipliers[:, None], 0)
+        by_site = np.bincount(listed.ravel(), gains.ravel(), nodes)
+        used = np.bincount(np.argpartition(by_site, count)[:count], minlength=nodes) > 0
+        bound = multipliers.sum() + by_site[used].sum()
+        direction = 1 - ((gains < 0) & used[listed]).sum(axis=1) + 0.7 * direction
+        idle, best = 0 if bound > best * (1 + 1e-6) else idle + 1, max(best, bound)
+        if idle > 30:
+            pace, idle = pace / 2, 0
+        step = pace * (cost - bound) / (direction @ direction or 1)
+        multipliers = np.minimum(multipliers + step * direction, near.max(axis=1))
+    return best
+
+
 def scip(points: np.ndarray, scheme: str, gamma: float, limit: float) -> tuple[float, float, bool]:
     """SCIP on the paper's nonlinear program: its best cost, its solving time, and whether it finished."""
     from pyscipopt import Model, quicksum

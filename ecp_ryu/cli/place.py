@@ -58,10 +58,8 @@ def _read_placement(path: str) -> Placement:
     document = parse_json(path, read_text(path).content)
     try:
         saved = Placement.from_dict(document)
-        if not all(
-            isinstance(site, str)
-            for site in (*saved.controllers, *saved.assignment.values(), saved.leader or "")
-        ):
+        sites = [*saved.controllers, *saved.assignment.values(), "" if saved.leader is None else saved.leader]
+        if not all(isinstance(site, str) for site in sites):
             raise InputError("its sites must be strings")
     except InputError as error:
         raise InputError(f"{path} is not a placement saved by --json: {error}") from None

@@ -37,8 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--within",
         metavar="DELAY",
-        help="find the fewest controllers within this of every node, such as 5ms, 20km or 3hops; output is then as "
-        "for 'ecp place'",
+        help="find the fewest controllers within this of every node, such as 5ms, 20km or 3hops; "
+        "output is then as for 'ecp place'",
     )
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +58,12 @@ class Relaxation(ABC):
         return max(self.table.fewest - len(branch.opened), 0), self.table.most - len(branch.opened)
 
     def ascend(
-        self, branch: Branch, dual: Dual, cutoff: float, patience: int, deadline: float = np.inf
+        self,
+        branch: Branch,
+        dual: Dual,
+        cutoff: float,
+        patience: int,
+        expired: Callable[[], bool] = lambda: False,
     ) -> tuple[Bound, Dual, np.ndarray]:
         """Raise the bound towards `cutoff` by deflected subgradient steps, halved after `patience` idle ones.
 
@@ -70,7 +75,7 @@ class Relaxation(ABC):
         # A price acts on a share of the weight, where a tie acts on one node.
         stiffness = len(self.table.weights) / self.room
         for _ in range(60 * patience):
-            if best.by_leader.min() >= cutoff or pace < 0.02 or monotonic() > deadline:
+            if best.by_leader.min() >= cutoff or pace < 0.02 or expired():
                 break
             norm = np.square(direction.ties).sum() + stiffness * np.square(direction.prices).sum()
             if not norm:

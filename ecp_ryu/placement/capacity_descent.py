@@ -91,7 +91,7 @@ class CapacityDescent(Descent):
     def _shifted(self, sites: Sites, flows: np.ndarray) -> Sites:
         """The sites moved, one after another, to the best place for their present nodes, and priced."""
         table, moved, loads = self.table, np.array(sites), flows.sum(axis=1)
-        delays = flows @ table.delays[:, :-1]
+        delays = self._delays_of(flows)
         leader = table.among(moved[None])[0].sum(axis=0).argmin()
         for slot in np.tile(np.flatnonzero(~table.required[moved]), _SWEEPS):
             others = np.arange(len(moved)) != slot
@@ -116,6 +116,10 @@ class CapacityDescent(Descent):
             if self.table.fewest <= count <= self.table.most:
                 hopes += self._bounded(walker.sites, neighbours[counts == count, :count], target)
         return sorted(hopes, key=lambda hope: hope[:2])
+
+    def _delays_of(self, flows: np.ndarray) -> np.ndarray:
+        """The delay of each slot's nodes at each column. Widening the table would take longer than this."""
+        return (flows.astype(self.table.delays.dtype) @ self.table.delays[:, :-1]).astype(float)
 
     def _serving(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         costs, besides = self.table.serving(batch)
@@ -165,7 +169,7 @@ class CapacityDescent(Descent):
     def _moved_with_nodes(self, batch: np.ndarray, flows: np.ndarray) -> np.ndarray:
         """The cost with each column in each slot, if every node keeps its slot."""
         table, sites = self.table, batch[0, :-1]
-        after = flows @ table.delays[:, :-1]
+        after = self._delays_of(flows)
         if table.leaderless:
             loads, to_new, from_new = (
                 flows.sum(axis=1)[:, None],

@@ -10,14 +10,14 @@ from ecp_ryu.placement.cells import cell_means, split_into_cells
 from ecp_ryu.placement.embedding import coordinates
 from ecp_ryu.placement.patches import improve_by_patches
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.problem import Problem, Progress, Solution
+from ecp_ryu.placement.problem import Found, Problem, Progress, Solution
 
 CROWDED = 300  # controllers
 _GROWTH = 1.4
 _ROUNDS = 15
 
 
-def crowded_sites(problem: Problem, seed: int, progress: Progress) -> dict[tuple[int, ...], float]:
+def crowded_sites(problem: Problem, seed: int, progress: Progress) -> Found:
     """The centres of compact cells, and what local moves make of them. Costs leave the capacity aside."""
     points, unlimited = coordinates(problem, kernel=False), replace(problem, capacity=None, reachable={})
     first = _best_centres(unlimited, points, progress)

@@ -57,12 +57,15 @@ class _Search:
     def cutoff(self) -> float:
         return self.best.total / self.table.unit * (1 - NOISE)
 
+    def _expired(self) -> bool:
+        return monotonic() >= self.deadline
+
     def run(self, progress: Progress) -> float:
         table, order, began = self.table, count(), monotonic()
         leaders, ties = self.relaxation.root(np.searchsorted(table.sites, self.best.sites))
         root = Branch(np.flatnonzero(table.required), np.flatnonzero(~table.required[:-1]), leaders)
         queue = [(0.0, next(order), root, Dual(ties, np.zeros(table.empty)))]
-        while queue and queue[0][0] < self.cutoff and monotonic() < self.deadline:
+        while queue and queue[0][0] < self.cutoff and not self._expired():
             floor, number, branch, dual = heapq.heappop(queue)
             progress(
                 f"proving, gap {1 - floor / self.cutoff:.2%}", (monotonic() - began) / (self.deadline - began)
@@ -81,7 +84,7 @@ class _Search:
         if not most or fewest == len(branch.free):
             self._offer(np.append(branch.opened, branch.free[:fewest]))
             return np.inf, [], dual
-        bound, dual, usage = self.relaxation.ascend(branch, dual, self.cutoff, patience, self.deadline)
+        bound, dual, usage = self.relaxation.ascend(branch, dual, self.cutoff, patience, self._expired)
         self._offer(np.append(branch.opened, branch.free[bound.chosen]))
         value = float(bound.by_leader.min())
         if value >= self.cutoff:

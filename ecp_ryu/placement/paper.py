@@ -11,7 +11,7 @@ import numpy as np
 from ecp_ryu.placement.annealing import PUBLISHED, Annealer, State, project
 from ecp_ryu.placement.embedding import coordinates
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.problem import Problem, Progress
+from ecp_ryu.placement.problem import Found, Problem, Progress
 from ecp_ryu.placement.spaces import TIE
 
 # The sweep over K_max ends after this many values in a row that bring nothing.
@@ -25,10 +25,10 @@ def annealer_for(problem: Problem, *, exact: bool = False) -> Annealer:
     return Annealer(points, shares / shares.sum(), problem.scheme, min(problem.gamma, 1e9), exact, PUBLISHED)
 
 
-def paper_sites(problem: Problem, annealer: Annealer, progress: Progress) -> dict[tuple[int, ...], float]:
+def paper_sites(problem: Problem, annealer: Annealer, progress: Progress) -> Found:
     """The sites for each K_max with their costs, capacity and reach aside."""
     unlimited = replace(problem, capacity=None, reachable={})
-    found: dict[tuple[int, ...], float] = {}
+    found: Found = {}
     idle = 0
     for most, centroids in sweep(annealer, problem.fewest, problem.most):
         progress(f"annealing with up to {most} controllers", idle / _PATIENCE)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,8 @@ _NODES = 400
 _FEWEST_SITES, _MOST_SITES = 24, 150
 # Synchronisation is estimated from this many groups of sites.
 _ANCHORS = 128
+# Entries of tables after which no further round of that kind begins.
+_QUICK, _THOROUGH = 100_000_000, 6_000_000
 _ROUNDS = 12
 _PATIENCE = 4
 _WORTHWHILE = 5e-4
@@ -29,17 +32,22 @@ def improve_by_patches(
 ) -> Solution:
     """Go over the network, cut differently each time, until that gains little. There is no capacity."""
     random = np.random.default_rng(seed)
-    for number in range(1, _ROUNDS + 1):
-        turn = _Round(problem, points, best, random)
-        patches = turn.patches()
-        for done, (sites, nodes) in enumerate(patches):
-            progress(f"moving {len(best.sites)} controllers, round {number}", done / len(patches))
-            turn.improve(sites, nodes)
-        moved = price_sites(problem, np.flatnonzero(turn.is_site))
-        assert moved is not None
-        before, best = best.total, min(best, moved, key=lambda solution: solution.total)
-        if best.total >= before * (1 - _WORTHWHILE):
-            break
+    for verb, search, budget in (
+        ("moving", _nearest_optimum, _QUICK),
+        ("rearranging", _best_of_several, _THOROUGH),
+    ):
+        for number in range(1, _ROUNDS + 1):
+            turn = _Round(problem, points, best, random)
+            patches = turn.patches()
+            for done, (sites, nodes) in enumerate(patches):
+                progress(f"{verb} {len(best.sites)} controllers, round {number}", done / len(patches))
+                budget -= min(len(nodes), 2 * _NODES) ** 2
+                turn.improve(sites, nodes, search)
+            moved = price_sites(problem, np.flatnonzero(turn.is_site))
+            assert moved is not None
+            before, best = best.total, min(best, moved, key=lambda solution: solution.total)
+            if best.total >= before * (1 - _WORTHWHILE) or budget < 0:
+                break
     return best
 
 
@@ -83,7 +91,9 @@ class _Round:
         cut = int(len(region) * self.random.uniform(0.35, 0.65))
         return np.split(region[np.argsort(along, kind="stable")], [cut])
 
-    def improve(self, sites: np.ndarray, nodes: np.ndarray) -> None:
+    def improve(
+        self, sites: np.ndarray, nodes: np.ndarray, search: Callable[[CostTable, Sites], Sites]
+    ) -> None:
         rows, weights = nodes, self.problem.weights[nodes]
         if not weights.any():
             return
@@ -97,7 +107,7 @@ class _Round:
         columns = np.concatenate([sites, self.random.permutation(free)[: 2 * _NODES]])
         self.is_site[sites] = False
         table = self._table(columns, self.problem.space.delays_within(nodes, columns, rows), weights)
-        best = _best_columns(table, (*range(len(sites)), len(columns)))
+        best = search(table, (*range(len(sites)), len(columns)))
         self.is_site[columns[list(best[:-1])]] = True
 
     def _table(self, columns: np.ndarray, delays: np.ndarray, weights: np.ndarray) -> CostTable:
@@ -129,7 +139,13 @@ class _Round:
         return gamma * outward @ self._counts, gamma * self._loads @ inward
 
 
-def _best_columns(table: CostTable, present: Sites) -> Sites:
+def _nearest_optimum(table: CostTable, present: Sites) -> Sites:
+    descent = Descent(table)
+    descent.run([Start(present)])
+    return descent.ranked()[0]
+
+
+def _best_of_several(table: CostTable, present: Sites) -> Sites:
     """Descend from the present sites, and from those that a lower bound favours, which are often better."""
     descent, relaxation = Descent(table), FacilityRelaxation(table)
     descent.run([Start(present)])

@@ -42,7 +42,7 @@ def price_sites(
         chosen, delays = _cheapest(problem, sites, offsets, favoured, fixed)
     if not np.isfinite(delays).all():
         return None
-    if problem.capacity is not None and np.bincount(chosen, weights).max() > problem.capacity * (1 + TIE):
+    if problem.capacity is not None and not problem.fits(chosen):
         table = _usable_delays(problem, sites, np.arange(len(sites)), slice(0, size), fixed)
         fitted = best_assignment(table + offsets, weights, problem.capacity, favoured)
         if fitted is None:

@@ -13,6 +13,9 @@ from ecp_ryu.placement.spaces import BLOCK, TIE, Space
 # Called with the name of a stage and the part of it that is done, from 0 to 1.
 Progress = Callable[[str, float], None]
 
+# Sets of sites, as node numbers, with their costs.
+Found = dict[tuple[int, ...], float]
+
 
 class Infeasible(InputError):
     """No placement can meet the limits."""
@@ -32,6 +35,9 @@ class Problem:
     required: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     capacity: float | None = None
     reachable: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def fits(self, masters: np.ndarray) -> bool:
+        return self.capacity is None or np.bincount(masters, self.weights).max() <= self.capacity * (1 + TIE)
 
     def barred(self, sites: np.ndarray) -> np.ndarray:
         """For each node of `reachable`, in order, the sites that it may not use."""

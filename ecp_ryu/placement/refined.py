@@ -13,17 +13,14 @@ from ecp_ryu.placement.capacity_descent import CapacityDescent
 from ecp_ryu.placement.crowded import CROWDED, crowded_sites
 from ecp_ryu.placement.descent import Descent, Start
 from ecp_ryu.placement.levels import Level
-from ecp_ryu.placement.problem import Problem, Progress
+from ecp_ryu.placement.problem import Found, Problem, Progress
 from ecp_ryu.placement.search import distinct, evolve, within_limits
 from ecp_ryu.placement.seeds import annealed_seeds
 from ecp_ryu.placement.spaces import Points
 from ecp_ryu.placement.table import CostTable
 
-# Site sets as node numbers, with their costs.
-Found = dict[tuple[int, ...], float]
-
 # Sizes of tables, in entries: one that is searched as it is, and the largest that is ever built.
-SMALL_TABLE = 40_000
+_SMALL_TABLE = 40_000
 _LARGEST_TABLE = 6_000_000
 # Delays without geometry summarise less well, so up to here their whole table gets the last word.
 _WHOLE_TABLE = 1_200_000
@@ -196,7 +193,7 @@ def _crowded_from(problem: Problem, most_cells: int) -> float:
 
 def is_small(problem: Problem) -> bool:
     entries = problem.space.size * len(problem.candidates)
-    return entries <= SMALL_TABLE or (len(problem.candidates) <= 64 and entries <= 8 * SMALL_TABLE)
+    return entries <= _SMALL_TABLE or (len(problem.candidates) <= 64 and entries <= 8 * _SMALL_TABLE)
 
 
 def best_sets(found: Found, count: int, margin: float = np.inf) -> list[np.ndarray]:

@@ -12,13 +12,16 @@ from ecp_ryu.placement.exact import check_size, prove
 from ecp_ryu.placement.feasible import any_placement
 from ecp_ryu.placement.paper import annealer_for, paper_sites
 from ecp_ryu.placement.pricing import price_sites
-from ecp_ryu.placement.problem import Problem, Progress, Solution
-from ecp_ryu.placement.refined import Found, Refiner, is_small
+from ecp_ryu.placement.problem import Found, Problem, Progress, Solution
+from ecp_ryu.placement.refined import Refiner, is_small
 from ecp_ryu.placement.spaces import TIE
 from ecp_ryu.placement.table import NOISE
 from ecp_ryu.placement.transport import usable_capacity
 from ecp_ryu.placement.warm import Previous, fewest_moves, follow
 from ecp_ryu.placement.whole import improve_whole
+
+# A capacity that calls for more controllers than this is taken to bind.
+_FEW = 16
 
 
 def solve(
@@ -29,6 +32,10 @@ def solve(
     if problem.capacity is not None:
         capacity = usable_capacity(problem.weights, problem.capacity)
         problem = replace(problem, capacity=capacity if capacity < problem.weights.sum() else None)
+    if options.method == "refined" and _may_have_room(problem, previous):
+        free = solve(replace(problem, capacity=None), options, previous, progress)
+        if problem.fits(free.masters):
+            return free
     if options.method == "exact":
         check_size(problem)
     warm = options.method == "refined" and not is_small(problem)
@@ -46,6 +53,16 @@ def solve(
             problem, again if again and again.total <= tidy.total * (1 + TIE) else tidy, previous
         )
     return replace(tidy, gap=solution.gap)
+
+
+def _may_have_room(problem: Problem, previous: Previous | None) -> bool:
+    """Whether a capacity may well not bind. A search without it takes a tenth of the time."""
+    if problem.capacity is None or problem.weights.sum() > _FEW * problem.capacity:
+        return False
+    if previous is None:
+        return True
+    loads = np.bincount(previous.masters + 1, problem.weights)[1:]
+    return bool(loads.max(initial=0) < problem.capacity)
 
 
 def _search(

@@ -41,7 +41,7 @@ class Points(Space):
         return self._from_squares(squared_distances(points, self.points[sites]))
 
     def nearest(self, sites: np.ndarray, favoured: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of `sites` is nearest to each node, and the delay to it. Ties go to the `favoured`, if not -1."""
+        """Which of `sites` is nearest to each node, and the delay to it. Ties go to the `favoured` one."""
         from scipy.spatial import KDTree
 
         distances, chosen = KDTree(self.points[sites]).query(self.points)

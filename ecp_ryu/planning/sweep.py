@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.options import SolverOptions
-from ecp_ryu.placement.problem import Infeasible
+from ecp_ryu.placement.problem import Infeasible, Progress
 from ecp_ryu.planning.api import place, price
 from ecp_ryu.planning.figures import Figures, already_warned
 from ecp_ryu.planning.limits import count_range, required_sites
@@ -100,7 +100,7 @@ def sweep(
     graph: nx.Graph,
     over: str = "gamma",
     values: Sequence[float] | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
     """Place once for each value of the option `over`. Each point is what `place` gives for that value."""
@@ -135,7 +135,7 @@ def _placements(
     over: str,
     values: Sequence[float],
     asked: bool,
-    progress: Callable[[str, float], None] | None,
+    progress: Progress | None,
     options: dict[str, Any],
 ) -> Iterator[Placement]:
     found = False

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import os
-import warnings
 from typing import TYPE_CHECKING, Any
 
-from ecp_ryu.errors import EcpWarning
 from ecp_ryu.topology.options import ReadOptions
 from ecp_ryu.topology.reading import Reading
 

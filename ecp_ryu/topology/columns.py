@@ -18,7 +18,8 @@ from ecp_ryu.topology.values import UNIT_SPELLINGS, is_blank
 # Best first. A name is compared without case, accents, punctuation, brackets or a trailing unit.
 _SPELLINGS = {
     "id": "id nodeid siteid stationid towerid apid switchid deviceid node site station switch",
-    "name": "name label hostname sitename nodename stationname title nom nombre nome city town standort ort ville",
+    "name": "name label hostname sitename nodename stationname title nom nombre nome city town "
+    "standort ort ville",
     "lat": "lat latitude breite breitengrad latitud latitudine latdd latdec declat 纬度 緯度 위도 широта",
     "lon": "lon longitude lng long laengengrad langengrad lange laenge longitud longitudine londd longdd "
     "londec longdec declon declong 经度 経度 경도 долгота",

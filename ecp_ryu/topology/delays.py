@@ -11,6 +11,7 @@ from ecp_ryu.errors import EcpWarning, InputError
 from ecp_ryu.placement.spaces import Links, Points, Space, Table, sparse_links
 from ecp_ryu.topology.attributes import LARGEST, checked_numbers
 from ecp_ryu.topology.geometry import Positions, among_neighbours, at_centre, given_positions
+from ecp_ryu.topology.matrix import DelayMatrix
 from ecp_ryu.topology.reading import some
 from ecp_ryu.topology.units import KM_PER_MS
 
@@ -145,20 +146,9 @@ def _matrix_entries(matrix: Any, nodes: list) -> tuple[np.ndarray, np.ndarray, n
     """The node numbers of the matrix's rows and columns, and its values, less nodes that are gone."""
     if matrix is None:
         raise InputError("metric measured needs a delay matrix, and this network has none")
-    try:
-        sources, targets, values = (
-            list(matrix.sources),
-            list(matrix.targets),
-            np.asarray(matrix.values, float),
-        )
-    except (AttributeError, TypeError, ValueError):
-        raise InputError("graph.graph['delays'] must be a DelayMatrix of numbers") from None
-    if values.size == 0 == len(sources) * len(targets):
-        values = values.reshape(len(sources), len(targets))
-    if values.shape != (len(sources), len(targets)):
-        raise InputError(
-            f"a delay matrix of shape {values.shape} has labels for {len(sources), len(targets)}"
-        )
+    if not isinstance(matrix, DelayMatrix):
+        raise InputError("graph.graph['delays'] must be a DelayMatrix")
+    sources, targets, values = matrix.sources, matrix.targets, matrix.values
     for row, column in np.argwhere((values < 0) | (values > LARGEST))[:1]:
         raise InputError(
             f"the delay from {sources[row]!r} to {targets[column]!r} must be a finite number of 0 or more, "

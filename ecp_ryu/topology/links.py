@@ -155,7 +155,7 @@ def _delays(
             2 if kind == "round-trip" else 1
         )
         reading.columns["delay"] = column.name
-        reading.units["delay"] = delay_units(unit, kind)
+        reading.note_delay_unit(unit, kind)
     if np.isnan(delays).any() and (column := find(links, "length", reading)):
         named = unit_in(column.name)
         given = options.length_unit or (named if named in LENGTH_UNITS else links.units.get("length"))
@@ -170,11 +170,6 @@ def _delays(
                 f"{links.file}: {quoted(name)} is not used; if it is a time, give {as_options(delay=name)}"
             )
     return delays
-
-
-def delay_units(unit: str, kind: str) -> str:
-    converted = "" if unit == "ms" else ", converted to ms"
-    return f"{unit}{converted}, {'round trip, halved' if kind == 'round-trip' else 'one way'}"
 
 
 def _likely_length_unit(

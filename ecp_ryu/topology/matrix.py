@@ -19,7 +19,10 @@ class DelayMatrix:
     values: np.ndarray
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", np.asarray(self.values, dtype=float))
+        try:
+            object.__setattr__(self, "values", np.asarray(self.values, dtype=float))
+        except (TypeError, ValueError):
+            raise InputError("a delay matrix must hold numbers, in rows of one length") from None
         shape = (len(self.sources), len(self.targets))
         if self.values.shape != shape:
             raise InputError(f"a delay matrix of shape {self.values.shape} has labels for {shape}")

@@ -10,7 +10,6 @@ import numpy as np
 
 from ecp_ryu.topology import values
 from ecp_ryu.topology.columns import Column, claimed, find, possible_ids, spelling
-from ecp_ryu.topology.formats.rows import is_number
 from ecp_ryu.topology.limits import MAX_NODES, check_limit
 from ecp_ryu.topology.options import NODE_ROLES
 from ecp_ryu.topology.positions import read_positions
@@ -72,7 +71,11 @@ def _id_like(nodes: Records, asked: Mapping[str, str]) -> list[Column]:
     """Columns named like an id, and a sheet's first one if it holds words and has no other use."""
     columns = [Column(name, nodes.column(name)) for name in possible_ids(nodes.names)]
     first = nodes.names[0] if nodes.is_sheet else None
-    if first and first not in claimed(nodes.names, asked) and not any(map(is_number, nodes.column(first))):
+    if (
+        first
+        and first not in claimed(nodes.names, asked)
+        and not any(map(values.is_number, nodes.column(first)))
+    ):
         columns.append(Column(first, nodes.column(first)))
     return columns
 

@@ -23,6 +23,12 @@ class Reading:
     assumed: list[str] = field(default_factory=list)  # shown on request
     warnings: list[str] = field(default_factory=list)  # always shown
 
+    def note_delay_unit(self, unit: str, kind: str) -> None:
+        converted = "" if unit == "ms" else ", converted to ms"
+        self.units["delay"] = (
+            f"{unit}{converted}, {'round trip, halved' if kind == 'round-trip' else 'one way'}"
+        )
+
     def warn(self) -> None:
         for message in self.warnings:
             warnings.warn(message, EcpWarning, stacklevel=3)

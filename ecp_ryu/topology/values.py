@@ -31,6 +31,7 @@ UNIT_SPELLINGS = {word: unit for unit, spellings in _UNITS.items() for word in s
 _YES = {"true", "t", "yes", "y", "1", "1.0", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero"}
 _NO = {"false", "f", "no", "n", "0", "0.0", "nein", "falsch", "non", "faux", "falso"}
 
+_NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,]|[ \xa0\u202f'’](?=\d{3}))*([eE][-+]?\d+)?( ?[mnuµ]?s)?")
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
@@ -49,6 +50,11 @@ class _Unreadable(ValueError):
 
 def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def is_number(cell: str) -> bool:
+    """By its looks alone, which is enough to tell data from a header."""
+    return bool(_NUMBER.fullmatch(cell.strip()))
 
 
 def each(records: Records, name: str, cells: Sequence[Any], parse: Callable[[Any], T]) -> list[T | None]:

@@ -108,6 +108,13 @@ def test_capacity_holds_on_a_summarised_network():
     )
 
 
+def test_a_capacity_that_does_not_bind_changes_nothing_and_needs_no_transport(monkeypatch):
+    points = clustered(600, 6, 0)
+    free = place(points)
+    monkeypatch.setattr("ecp_ryu.placement.refined.CapacityDescent.__init__", None)
+    assert place(points, capacity=400) == free == place(points, capacity=400, start=free)
+
+
 def test_many_full_controllers_cost_the_same_from_any_seed():
     points = clustered(270, 3, 2)
     one, other = (place(points, capacity=9, seed=seed).cost.total for seed in (0, 1))

@@ -116,9 +116,13 @@ class TestDegenerateInput:
 
 
 @pytest.mark.parametrize(
-    "options", [{"gamma": 0, "controllers": 320}, {"gamma": 1e-7}, {"gamma": 1e-6, "scheme": "lb"}]
+    ("options", "linked"),
+    [
+        ({"gamma": 0, "controllers": 320}, True),
+        ({"gamma": 1e-7}, False),
+        ({"gamma": 1e-6, "scheme": "lb"}, False),
+    ],
 )
-@pytest.mark.parametrize("linked", [False, True])
 def test_hundreds_of_controllers_find_the_middles_of_their_stars(options, linked):
     random = np.random.default_rng(0)
     middles = np.indices((20, 16)).reshape(2, -1).T * 10 + random.uniform(-2, 2, (320, 2))

@@ -129,6 +129,14 @@ def test_the_delay_to_the_controller_at_the_same_node_is_not_synchronisation():
     assert (cost.delay, cost.sync) == (2.5, 0)
 
 
+def test_a_malformed_matrix_is_refused():
+    for values, message in (([[0, "?"]], "must hold numbers"), ([[0, 1, 2]], "has labels for")):
+        with pytest.raises(InputError, match=message):
+            DelayMatrix(["a"], ["a", "b"], values)
+    with pytest.raises(InputError, match="must be a DelayMatrix"):
+        delays(nx.Graph(["ab"], delays=[[0, 1], [1, 0]]), ["a"])
+
+
 def test_a_negative_measurement_is_refused():
     with pytest.raises(InputError, match="from 'a' to 'b'"):
         delays(measured("ab", "ab", [[0, -1], [1, 0]]), ["a"])

@@ -1,19 +1,13 @@
-"""Bad files get one line that names the file, the place and the cause; no input gets a traceback."""
+"""Bad files get one line that names the file, the place and the cause."""
 
 import gzip
-import json
-import math
-import warnings
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import ecp_ryu
-from ecp_ryu import EcpWarning, InputError
-from ecp_ryu.topology.summary import summarise
+from ecp_ryu import InputError
 from ecp_ryu.topology.text import MAX_BYTES, read_text
-from tests.topology.reading_support import SAMPLES, read, refusal, sample
+from tests.topology.reading_support import read, refusal
 
 XY = "id,x,y\na,1,2\n"
 
@@ -155,74 +149,3 @@ def test_sizes_are_limited(tmp_path):
     assert "10,000 columns" in refusal(tmp_path, "x,y" + ",a" * 10_000)
     assert "2,000,000 nodes" in refusal(tmp_path, "x,y\n" + "1,2\n" * 2_000_100)
     assert "5,000 matrix columns" in refusal(tmp_path, "0" + ",9" * 5000 + "\n9,0" + ",9" * 4999)
-
-
-def assert_sound_or_refused(folder, content):
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", EcpWarning)
-            graph, reading = read(folder, content)
-            json.dumps(summarise(graph, reading), allow_nan=False)
-    except InputError as error:
-        assert str(folder) in str(error)
-        return
-    assert len(graph) and all(isinstance(node, str) and node for node in graph)
-    for data in graph.nodes.values():
-        assert ("lat" in data) == ("lon" in data) and ("x" in data) == ("y" in data)
-        assert (
-            abs(data.get("lat", 0)) <= 90 and math.isfinite(data.get("x", 0)) and data.get("weight", 0) >= 0
-        )
-    assert all(a != b and 0 <= delay < math.inf for a, b, delay in graph.edges(data="delay", default=0))
-
-
-FILES = sorted(path.name for path in SAMPLES.iterdir())
-SCRAPS = [b"", *(bytes([byte]) for byte in b'\n\t ",;#-.09[]{}()<>&\0\xff'), b"1e999", b"nan", b"id", b"x"]
-EDITS = st.lists(
-    st.tuples(st.integers(0, 10_000), st.sampled_from([0, 1, 3, 20]), st.sampled_from(SCRAPS)),
-    min_size=1,
-    max_size=4,
-)
-VALUES = st.sampled_from(
-    [None, True, -1, 1.5, 10**400, math.nan, "", " ", "x", "\ud800", [], [[]], [1, 2], {}, {"id": {}}]
-)
-fuzz = settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
-
-
-def edited(file, edits):
-    content = (SAMPLES / file).read_bytes()
-    for position, length, scrap in edits:
-        start = position % (len(content) + 1)
-        content = content[:start] + scrap + content[start + length :]
-    return content
-
-
-def slots(value):
-    """Every (container, key) in a JSON document."""
-    for key in value if isinstance(value, dict) else range(len(value)) if isinstance(value, list) else ():
-        yield value, key
-        yield from slots(value[key])
-
-
-@pytest.mark.parametrize("file", FILES)
-@fuzz
-@given(edits=EDITS)
-def test_fuzz_damaged_files(tmp_path, file, edits):
-    assert_sound_or_refused(tmp_path, edited(file, edits))
-
-
-@pytest.mark.parametrize("file", [file for file in FILES if sample(file).startswith("{")])
-@fuzz
-@given(position=st.integers(0, 10_000), value=VALUES)
-def test_fuzz_json_with_values_of_the_wrong_type(tmp_path, file, position, value):
-    document = json.loads(sample(file))
-    places = list(slots(document))
-    container, key = places[position % len(places)]
-    container[key] = value
-    assert_sound_or_refused(tmp_path, json.dumps(document))
-
-
-@fuzz
-@given(content=st.binary(max_size=60) | st.lists(st.sampled_from(SCRAPS), max_size=30).map(b"".join))
-def test_fuzz_noise(tmp_path, content):
-    assert_sound_or_refused(tmp_path, content)

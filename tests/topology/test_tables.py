@@ -98,6 +98,13 @@ def test_positions_in_other_forms(tmp_path, cell, header, expected):
     assert read(tmp_path, f"id,{header}\na,{cell}\n")[0].nodes["a"] == expected
 
 
+@pytest.mark.parametrize("ids", ["pqrs", "1234"])
+def test_a_first_link_without_a_delay_is_not_taken_for_a_matrix(tmp_path, ids):
+    p, q, r, s = ids
+    graph, _ = read(tmp_path, f"source,target,delay\n{p},{q},\n{q},{r},0.75\n{p},{s},1.25\n")
+    assert list(graph.edges(data="delay")) == [(p, q, None), (p, s, 1.25), (q, r, 0.75)]
+
+
 def test_a_number_that_reads_both_ways_needs_evidence_or_an_option(tmp_path):
     text = 'id,x,y,weight\na,1,2,"1,200"\n'
     assert "line 2, node 'a': weight '1,200' may have a decimal comma" in refusal(tmp_path, text)
@@ -186,6 +193,7 @@ ASYMMETRIC = [[0, 5, 9], [6, 0, 7.5], [8, 4, 0]]
         ("p,0,5,9\nq,6,0,7.5\nr,8,4,0\n", "pqr"),
         ('"p" "q" "r"\n"p" 0 5 9\n"q" 6 0 7.5\n"r" 8 4 0\n', "pqr"),
         ("Ping times\n\nfrom/to,P,Q,R\np,0.1,5ms,9\nq,6,-,7.5\nr,8,4,\n", "pqr"),
+        ("From,To,,\n,p,q,r\np,0,5,9\nq,6,0,7.5\nr,8,4,0\n", "pqr"),
         (",x,y,z\nx,0,5,9\ny,6,0,7.5\nz,8,4,0\n", "xyz"),
     ],
 )

@@ -12,13 +12,13 @@ import numpy as np
 from ecp_ryu.errors import InputError
 from ecp_ryu.topology import values
 from ecp_ryu.topology.columns import is_round_trip
-from ecp_ryu.topology.formats.rows import TOTAL, Row, is_number
+from ecp_ryu.topology.formats.rows import TOTAL, Row
 from ecp_ryu.topology.limits import MAX_MATRIX_ROWS, check_limit
-from ecp_ryu.topology.links import delay_units
 from ecp_ryu.topology.matrix import DelayMatrix
 from ecp_ryu.topology.options import DELAY_UNITS
 from ecp_ryu.topology.reading import Reading, counted, quoted, some
 from ecp_ryu.topology.records import Document, Records
+from ecp_ryu.topology.values import is_number
 
 _NO_ANSWER = {"", "-", "--", "–", "—", "*", "?", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "timeout"}
 
@@ -138,7 +138,7 @@ def parse(file: str, body: Iterator[Row], layout: Layout, decimal: str | None, r
         reading.assumed.append("the matrix has no labels, so its nodes are numbered from 0")
     targets = _matched(file, sources, targets)
     delays = np.array(grid) / (2 if kind == "round-trip" else 1)
-    reading.units["delay"] = delay_units(unit, kind)
+    reading.note_delay_unit(unit, kind)
     _mark_unanswered(file, sources, targets, delays, reading)
     if not reading.options.delay_kind and is_round_trip(Path(file).stem):
         reading.warnings.append(

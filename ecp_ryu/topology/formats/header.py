@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.topology.columns import guesses, has_role, listed
-from ecp_ryu.topology.formats.rows import Row, is_number
+from ecp_ryu.topology.formats.rows import Row
 from ecp_ryu.topology.options import LINK_ROLES, NODE_ROLES
 from ecp_ryu.topology.reading import Reading
+from ecp_ryu.topology.values import is_number
 
 _HEADER_WITHIN = 50  # rows
 

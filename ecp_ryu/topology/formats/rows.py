@@ -14,7 +14,6 @@ Row = tuple[int, list[str]]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt|合计|总计", re.IGNORECASE)
 _MAX_LINE = 1_000_000
-_NUMBER = re.compile(r"[-+−]?[.,]?\d([\d.,]|[ \xa0\u202f'’](?=\d{3}))*([eE][-+]?\d+)?( ?[mnuµ]?s)?")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -45,10 +44,6 @@ def rows(file: str, text: str, separator: str) -> Iterator[Row]:
         raise InputError(
             f"{file}, line {number}: a quote is not closed, or a value is over {limit:,} characters"
         ) from None
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.strip()))
 
 
 def _lines(file: str, text: str) -> Iterator[str]:

@@ -13,7 +13,7 @@ from ecp_ryu.errors import InputError
 from ecp_ryu.topology import values
 from ecp_ryu.topology.columns import guesses, of_interest, unit_in
 from ecp_ryu.topology.formats import delay_table
-from ecp_ryu.topology.formats.header import find_header, other_header
+from ecp_ryu.topology.formats.header import Header, find_header, other_header
 from ecp_ryu.topology.formats.rows import SEPARATORS, TOTAL, Row, rows
 from ecp_ryu.topology.limits import MAX_COLUMNS, MAX_LINKS, MAX_NODES, check_limit
 from ecp_ryu.topology.reading import Reading, counted, quoted
@@ -28,7 +28,7 @@ def parse(file: str, text: str, reading: Reading) -> Document:
     separator = max(samples, key=lambda candidate: _regularity(samples[candidate], candidate))
     header = find_header(samples, asked)
     layout = delay_table.find_layout(samples[separator], sure_only=bool(header and not header.is_doubtful))
-    if layout and not any(asked.values()):
+    if layout and not any(asked.values()) and not (header and _stands_over(header, layout)):
         _note_title(samples[separator], layout.header_line or layout.first_line, reading)
         decimal = _decimal(samples[separator], separator, reading)
         return delay_table.parse(
@@ -54,6 +54,12 @@ def parse(file: str, text: str, reading: Reading) -> Document:
     if header.noun == "link":
         return Document(f"link list ({SEPARATORS[separator]})", links=records)
     return Document(f"site list ({SEPARATORS[separator]})", nodes=records)
+
+
+def _stands_over(header: Header, layout: delay_table.Layout) -> bool:
+    """Under a header of full width, a link without a delay only looks like the labels of a matrix."""
+    named = sum(not name.startswith("column ") for name in header.names)
+    return not header.is_doubtful and header.line < layout.header_line and named > layout.width
 
 
 def _sample(file: str, text: str, separator: str) -> list[Row]:
