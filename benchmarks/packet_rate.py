@@ -4,30 +4,24 @@ from __future__ import annotations
 
 import argparse
 import itertools
-import statistics
 import sys
 import tempfile
 import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.controllers import ECP_RUN, Controller, store_of_kind
 from benchmarks.emulated_switches import Switch, connected, packet_in
 from ecp_ryu.lab.sandbox import wait_until
 from ecp_ryu.report.text import table
+from tests.support import STOCK_MANAGER
 
 APP = "ryu.app.simple_switch_13"
 SWITCHES = 16
 BURST = 32  # packet-ins sent at once; each switch has one or two bursts unanswered
 HOSTS = 256
-
-# ryu-manager itself, given the name that it imports and that eventlet has dropped.
-RYU_MANAGER = """
-import eventlet.wsgi
-vars(eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
-from ryu.cmd.manager import main
-main()
-"""
 
 
 def bursts() -> list[bytes]:
@@ -45,6 +39,7 @@ class Load:
 
     def __init__(self, switch: Switch) -> None:
         self.sent = self.answered = 0
+        self.answered_at = 0.0
         self.running = False
         self.switch = switch
         self._bursts = itertools.cycle(bursts())
@@ -56,7 +51,7 @@ class Load:
         self._send()
 
     def _answered(self) -> None:
-        self.answered += 1
+        self.answered, self.answered_at = self.answered + 1, time.monotonic()
         if self.running and self.answered % BURST == 0:
             self._send()
 
@@ -73,31 +68,28 @@ class Subject:
         self._loads = [Load(switch) for switch in self.switches]
         self._loop = stack.enter_context(connected(self.switches, [self._controller.port]))
         wait_until(lambda: all(switch.has_flows for switch in self.switches), "the table-miss flows")
-        self._cpu_at_start = self._controller.cpu_seconds()
 
-    def microseconds_each(self) -> float:
-        """CPU time for a packet-in, which other work on the machine disturbs less than the rate."""
-        seconds = self._controller.cpu_seconds() - self._cpu_at_start
-        return 1e6 * seconds / sum(load.answered for load in self._loads)
-
-    def rate(self, seconds: float) -> float:
-        """Every packet-in must be answered, and only once."""
-        start, before = time.monotonic(), sum(load.answered for load in self._loads)
+    def turn(self, seconds: float) -> tuple[float, float]:
+        """Packet-ins a second, and microseconds of CPU for each. Each must be answered, and only once."""
+        start, cpu, before = time.monotonic(), self._controller.cpu_seconds(), self._answered()
         for load in self._loads:
             self._loop.call_soon_threadsafe(load.start)
         time.sleep(seconds)
-        rate = (sum(load.answered for load in self._loads) - before) / (time.monotonic() - start)
         for load in self._loads:
             load.running = False
         wait_until(lambda: all(load.answered == load.sent for load in self._loads), "the last answers", 20)
-        return rate
+        count, end = self._answered() - before, max(load.answered_at for load in self._loads)
+        return count / (end - start), 1e6 * (self._controller.cpu_seconds() - cpu) / count
+
+    def _answered(self) -> int:
+        return sum(load.answered for load in self._loads)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", choices=("sqlite", "etcd"), default="sqlite")
-    parser.add_argument("--rounds", type=int, default=30)
-    parser.add_argument("--seconds", type=float, default=0.4, help="of each controller's turn in a round")
+    parser.add_argument("--rounds", type=int, default=100)
+    parser.add_argument("--seconds", type=float, default=0.2, help="of each controller's turn in a round")
     args = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -105,30 +97,19 @@ def main() -> None:
         bare = [
             sys.executable,
             "-c",
-            RYU_MANAGER,
+            STOCK_MANAGER,
             "--ofp-listen-host=127.0.0.1",
             "--ofp-tcp-listen-port={port}",
         ]
         ours = [*ECP_RUN, "--framework=ryu", "--site=s1", "--listen=127.0.0.1:{port}", f"--store={store}"]
         subjects = [Subject(stack, bare, folder / "ryu.log"), Subject(stack, ours, folder / "ecp.log")]
-        rounds = [[subject.rate(args.seconds) for subject in subjects] for _ in range(args.rounds + 1)]
-        cpu = [subject.microseconds_each() for subject in subjects]
-    del rounds[0]  # the warm-up
-    rows = {
-        "bare Ryu, packet-ins/s": ([bare for bare, _ in rounds], ".0f"),
-        "ecp run, packet-ins/s": ([ours for _, ours in rounds], ".0f"),
-        "ratio within a round": ([ours / bare for bare, ours in rounds], ".3f"),
-    }
-    print(
-        table(
-            ["", "median", "lowest", "highest"],
-            [
-                [name, *(format(pick(values), style) for pick in (statistics.median, min, max))]
-                for name, (values, style) in rows.items()
-            ],
-        )
-    )
-    print(f"CPU for a packet-in: bare Ryu {cpu[0]:.0f} us, ecp run {cpu[1]:.0f} us")
+        rounds = [[subject.turn(args.seconds) for subject in subjects] for _ in range(args.rounds + 1)]
+    turns = np.array(rounds[1:])  # without the warm-up
+    rows = []
+    for name, values in zip(("packet-ins/s", "CPU us for each"), turns.T):
+        quartiles = np.percentile(values[1] / values[0], (50, 25, 75))
+        rows.append([name, *np.median(values, axis=1).tolist(), *quartiles.tolist()])
+    print(table(["", "bare Ryu", "ecp run", "ratio in a round", "lower quartile", "upper"], rows))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
 from ecp_ryu.cluster.discovery import Discovery
@@ -75,7 +76,8 @@ class Instance:
             LOG.warning("dpid %s connected again; if this repeats, two switches have that dpid", dpid)
             self.disconnected(former)
             former.channel.hang_up()
-        mastership = Mastership(f"switch {name or dpid}", channel, self._new_token, self._changed, now)
+        label, discover = f"switch {name or dpid}", partial(self._discover_while_holding, dpid, channel)
+        mastership = Mastership(label, channel, self._new_token, self._changed, discover, now)
         # Switches that connect together are asked at different moments.
         offset = int(dpid, 16) * 0.618 % 1 * self._echo_period()
         switch = self.switches[dpid] = Switch(dpid, name, channel, mastership, now + offset)
@@ -89,11 +91,6 @@ class Instance:
             switch.mastership.close()
             self.discovery.end(switch.dpid)
             self._changed()
-
-    def promoted(self, switch: Switch, now: float) -> None:
-        """For the channel to call from `attach`."""
-        switch.channel.trap_probes()
-        self.discovery.begin(switch.dpid, switch.channel.ports(), switch.channel.send_frame, now)
 
     def switch_records(self) -> dict[str, Any]:
         """The shared topology by dpid. What this instance has seen itself shows before the store has it."""
@@ -158,6 +155,13 @@ class Instance:
     def _changed(self) -> None:
         self._stale_reports = True
         self._wake()
+
+    def _discover_while_holding(self, dpid: str, channel: SwitchChannel, holding: bool, now: float) -> None:
+        if holding:
+            channel.trap_probes()
+            self.discovery.begin(dpid, channel.ports(), channel.send_frame, now)
+        else:
+            self.discovery.end(dpid)
 
     def _echo_period(self) -> float:
         return max(ECHO_SECONDS, len(self.switches) / ECHOES_PER_SECOND)

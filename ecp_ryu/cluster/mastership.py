@@ -80,6 +80,7 @@ class Mastership:
         channel: Channel,
         new_token: Callable[[], int],
         changed: Callable[[], None],
+        holding_changed: Callable[[bool, float], None],
         now: float,
     ) -> None:
         self.label = label
@@ -95,6 +96,7 @@ class Mastership:
         self._channel = channel
         self._new_token = new_token
         self._changed = changed
+        self._holding_changed = holding_changed
         self._orders = Orders()
         self._claim = 0  # the generation of the attempt in progress
         self._began: float | None = None
@@ -264,7 +266,9 @@ class Mastership:
 
     def _enter(self, phase: Phase, now: float, limit: float | None = REPLY_SECONDS) -> int:
         """Returns the tag for the request whose reply ends this phase."""
-        self.phase = phase
+        was_holding, self.phase = self.holding, phase
+        if self.holding != was_holding:
+            self._holding_changed(self.holding, now)
         self._deadline = None if limit is None else now + limit
         self._awaited = self._tag()
         self._changed()

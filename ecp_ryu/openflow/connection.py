@@ -200,13 +200,9 @@ class Connection:
         self._send(messages.marker(token, tag))
 
     def attach(self, events: list[Any]) -> None:
-        assert self._switch
-        self._instance.promoted(self._switch, time.monotonic())
         self._gate.attach(events)
 
     def detach(self) -> None:
-        assert self._switch
-        self._instance.discovery.end(self._switch.dpid)
         self._gate.detach()
         hub.spawn(self._gate.flush)
 

@@ -189,6 +189,11 @@ class Wire:
     def trap_probes(self):
         pass
 
+    def ports(self):
+        return {}
+
+    send_frame = None  # there is no port to probe
+
 
 class Process:
     def __init__(self, world, site):

@@ -72,7 +72,9 @@ def use_systemd(console):
     command = command.replace("%i", "$site").replace("0.0.0.0", "10.0.1.${site#ap}")
     console.program("systemctl", SYSTEMCTL.format(command=command))
     console.program("ssh", 'while [ "$1" = -o ]; do shift 2; done; shift; exec "$@"')
-    console.shell("for n in 10.0.0.{1..3} 10.0.1.{1..8}; do ip address replace $n/32 dev lo; done")
+    console.shell(
+        "for n in 10.0.0.{1..3} 10.0.1.{1..8} 10.0.2.{1,2}; do ip address replace $n/32 dev lo; done"
+    )
     use_city(console)
 
 
