@@ -47,6 +47,7 @@ class Attached(Deployment):
         super().__init__(Terrain(graph, radio), sites, **cluster)
         if not self.sites:
             raise InputError("attach needs at least one site")
+        self._warn_of_a_storm(graph.edges)
         with ExitStack() as undo:
             self._take_over(undo.enter_context(Sandbox(private=False)))
             self._await_discovery(graph)

@@ -20,8 +20,9 @@ def check_comparable(scenario: Scenario) -> None:
         raise InputError("a fair comparison needs a fixed number of controllers: add 'solver controllers=K'")
     if scenario.spares is not None:
         raise InputError("a fair comparison needs the same instances throughout: take out 'spares'")
-    if any(action.name == "replace" for _, action in scenario.events):
-        raise InputError("a 'replace' event would re-place the strategies that must never do so")
+    for _, action in scenario.events:
+        if action.name in ("replace", "undrain"):
+            raise InputError(f"the event '{action.text}' would re-place the strategies that must never do so")
 
 
 def compare(

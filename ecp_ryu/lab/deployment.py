@@ -6,14 +6,17 @@ import os
 import re
 import threading
 import time
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+import networkx as nx
 
 from ecp_ryu.cluster.client import Cluster
 from ecp_ryu.cluster.decision import BACKUPS
 from ecp_ryu.cluster.settings import split_options
-from ecp_ryu.errors import EcpError
+from ecp_ryu.errors import EcpError, EcpWarning, InputError
 from ecp_ryu.lab.control_path import ControlDelay, ControlPath, check_delay
 from ecp_ryu.lab.generate import to_json
 from ecp_ryu.lab.instances import ECP, Instances, Shared, check_process, option_arguments
@@ -43,14 +46,17 @@ class Deployment(ABC):
         store: str | os.PathLike | None = None,
         topology: bool = True,
         control_delay: ControlDelay | None = "path",
+        **unknown: Any,
     ) -> None:
+        if unknown:
+            raise InputError(f"unknown keyword {min(unknown)!r}; the solver's options go in options={{...}}")
         options = dict(options or {})
         split_options(options)
         check_delay(control_delay)
-        apps = [apps] if isinstance(apps, (str, os.PathLike)) else apps
+        self._apps = list(map(str, [apps] if isinstance(apps, (str, os.PathLike)) else apps))
         self.terrain = terrain
         self.sites = choose_sites(terrain, sites, options)
-        self._arguments = [*option_arguments({**options, "framework": framework}), *map(str, apps)]
+        self._arguments = [*option_arguments({**options, "framework": framework}), *self._apps]
         self._given_store = store
         self._share_topology = topology
         self._control_delay = control_delay
@@ -61,6 +67,8 @@ class Deployment(ABC):
         """The calling thread's client of the cluster: status, history, replace, drain."""
         self._require_running()
         if not hasattr(self._clients, "cluster"):
+            if "://" not in self.store and not os.path.exists(self.store):
+                raise EcpError("no instance has started yet; wait_converged() waits for them")
             self._clients.cluster = Cluster(self.store)
             self.sandbox.on_exit(self._clients.cluster.close)
         return self._clients.cluster
@@ -110,13 +118,22 @@ class Deployment(ABC):
                     generation, since = status["generation"], time.monotonic()
                 elif time.monotonic() - since >= quiet and not (obstacle := self._last_obstacle(status)):
                     return status
-            except EcpError as error:  # there is no store until an instance has made it
+            except EcpError as error:  # as before an instance has made the store
                 generation, obstacle = None, str(error)
             if time.monotonic() > deadline:
                 raise EcpError(
                     f"not converged after {timeout:g} s: {obstacle or 'the placement keeps changing'}"
                 )
             time.sleep(0.1)
+
+    def _warn_of_a_storm(self, links: Iterable[tuple[str, str]]) -> None:
+        flooding = [app for app in self._apps if re.search(r"simple_switch(?!_stp)\w*(\.py)?$", app)]
+        if flooding and nx.cycle_basis(nx.Graph(list(links))):
+            note = (
+                f"{flooding[0]} floods and this network has loops, so the first broadcast will "
+                "circle for ever; use a tree, or the bundled forwarding"
+            )
+            warnings.warn(note, EcpWarning, stacklevel=3)
 
     def _prepare(self, sandbox: Sandbox) -> Shared:
         """Make the files and the control path."""

@@ -52,6 +52,7 @@ class Lab(Deployment):
             check_number("spares", spares, whole=True)
             sites = terrain.candidates if sites is None else sites
         super().__init__(terrain, sites, **cluster)
+        self._warn_of_a_storm(terrain.links)
         self._spares = spares
         self._host_nodes = terrain.nodes if hosts is None else list(dict.fromkeys(map(str, hosts)))
         for node in self._host_nodes:
@@ -67,7 +68,7 @@ class Lab(Deployment):
             sandbox = self._given_sandbox or undo.enter_context(Sandbox())
             if self._spares is None:
                 self._start_instances(sandbox)  # they load while the network is built
-            self._network = network = Network(sandbox, self.terrain, self._host_nodes)
+            self._network = network = Network(sandbox, self.terrain, self._host_nodes, self.set_link)
             self.net, self.ovs = network.net, network.ovs
             self.switches, self.hosts = network.switches, network.hosts
             if self._spares is None:
@@ -86,13 +87,14 @@ class Lab(Deployment):
         Changing ports holds up every switch for a moment. With `rewire=False`, that waits for a later move.
         """
         self._require_running()
+        cluster = self.cluster if positions else None  # so that a move is made in full or not at all
         with self._changing:
             self.terrain.move(positions)
             self.control_path.update()
             if rewire:
                 self._network.set_links(self.terrain.links, self.terrain.failed)
-        if positions:
-            self.cluster.move(positions)
+        if cluster:
+            cluster.move(positions)
 
     def set_link(self, a: str, b: str, up: bool) -> None:
         """Fail a link or mend it. Under a radio, a failed pair stays down wherever its nodes go."""

@@ -42,13 +42,17 @@ class Medium(DelayLine):
         return self._taps[name]
 
     def _hear(self, tap: int, _events: int) -> None:
-        with suppress(BlockingIOError):
+        try:
             for _ in range(64):
                 frame = os.read(tap, 1 << 16)
                 if tap in self._routes and len(self._timers) < _MOST_FRAMES:
                     peer, delay = self._routes[tap]
                     due = self._last_due[tap] = max(self._last_due.get(tap, 0), time.monotonic() + delay)
                     self._at(due, partial(self._land, frame, peer))
+        except BlockingIOError:
+            pass
+        except OSError:  # the port has been deleted, as by `net.stop()`
+            self._selector.unregister(tap)
 
     def _land(self, frame: bytes, tap: int) -> None:
         with suppress(OSError):  # the port has gone down

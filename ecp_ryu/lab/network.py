@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import resource
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from subprocess import Popen
 from typing import Any
 
@@ -62,11 +62,31 @@ class _Link(Link):
         pass
 
 
+class _Mininet(Mininet):
+    network: Network
+
+    def configLinkStatus(self, src: str, dst: str, status: str) -> None:
+        """Through the lab, so that the control delays follow and no move brings the link back."""
+        node_of = {switch.name: node for node, switch in self.network.switches.items()}
+        if src in node_of and dst in node_of:
+            self.network.set_link(node_of[src], node_of[dst], status == "up")
+        else:
+            super().configLinkStatus(src, dst, status)
+
+
 class Network:
-    def __init__(self, sandbox: Sandbox, terrain: Terrain, hosts: Sequence[str]) -> None:
+    def __init__(
+        self,
+        sandbox: Sandbox,
+        terrain: Terrain,
+        hosts: Sequence[str],
+        set_link: Callable[[str, str, bool], None],
+    ) -> None:
+        self.set_link = set_link
         self.sandbox = sandbox
         self.ovs = ovs.OpenVSwitch(sandbox)
         self.net = _empty_mininet()
+        self.net.network = self
         sandbox.on_exit(self._close_shells)
         self.links: dict[Pair, Link] = {}
         self._targets: list[str] = []
@@ -182,13 +202,13 @@ class Network:
                 node.cleanup()
 
 
-def _empty_mininet() -> Mininet:
+def _empty_mininet() -> _Mininet:
     # Left to itself, Mininet raises sysctls of the whole machine. Only this process's limit is needed.
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 16384)), hard))
     before, Mininet.inited = Mininet.inited, True
     try:
-        return Mininet(switch=_Switch, host=_Host, link=_Link, intf=_Interface, controller=None, build=False)
+        return _Mininet(switch=_Switch, host=_Host, link=_Link, intf=_Interface, controller=None, build=False)
     finally:
         Mininet.inited = before
 

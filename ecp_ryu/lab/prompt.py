@@ -86,16 +86,6 @@ class Prompt(CLI):
         lines = self.lab.instances.log(self._node(words[0])).splitlines()
         print("\n".join(map(printable, lines[-40:])))
 
-    def do_link(self, line: str) -> None:
-        """Bring a link up or down.\nUsage: link NODE NODE up|down"""
-        words = [self._node(word) for word in split_words(line)]
-        if len(words) != 3 or words[2] not in ("up", "down"):
-            raise InputError("write: link NODE NODE up|down")
-        if all(word in self.lab.switches for word in words[:2]):
-            self.lab.set_link(words[0], words[1], words[2] == "up")
-        else:
-            super().do_link(line)
-
     def _act(self, name: str, words: Sequence[str]) -> None:
         result = parse_action([name, *map(self._node, words)], self.lab.terrain).perform(self.lab)
         if name == "replace":

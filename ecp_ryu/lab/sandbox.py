@@ -40,7 +40,8 @@ class Sandbox:
             self._undo = undo
             self._catch_signals()
             self.directory = Path(tempfile.mkdtemp(prefix="ecp-lab-"))
-            self.variables = {janitor.MARK: str(self.directory)}
+            # Unbuffered, so that what an app prints is in its log at once.
+            self.variables = {janitor.MARK: str(self.directory), "PYTHONUNBUFFERED": "1"}
             self._start_janitor()
             self._home = self._namespace = self._hold_namespace()
             if self._private:

@@ -48,11 +48,13 @@ class Terrain:
             self.graph.add_node(node, **kept, dpid=self.dpids[node])
             if "lat" in kept:
                 self._axes = ("lon", "lat")
-        if not radio:
+        if radio:
+            self.move(_in_metres(source))
+        else:
             for a, b, delay in source.edges(data="delay"):
                 if a != b:
                     self.graph.add_edge(a, b, **{} if delay is None else {"delay": delay})
-        self.move(_in_metres(source) if radio else {})
+            self._find_links()
         if len(self.links) > MOST_LINKS:
             raise InputError(f"the lab takes at most {MOST_LINKS} links, not {len(self.links)}")
 
@@ -83,6 +85,10 @@ class Terrain:
             self.check_position(node, point)
         for node, point in positions.items():
             self.graph.nodes[node].update(zip(self._axes, map(float, point)))
+        if positions:
+            self._find_links()
+
+    def _find_links(self) -> None:
         if self.radio:
             self.links = self.radio.links(self.positions)
         else:

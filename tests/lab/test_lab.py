@@ -14,7 +14,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
-from ecp_ryu import EcpError, InputError
+from ecp_ryu import EcpError, EcpWarning, InputError, read_topology
 from ecp_ryu.lab import Lab, Radio
 from ecp_ryu.lab.janitor import marked_processes
 from ecp_ryu.lab.sandbox import network_of
@@ -89,7 +89,7 @@ def test_radio_links_are_ports_that_come_and_go_and_take_their_delay():
             lab.move({c: position})
         assert len(lab.ovs.vsctl("list-ports", lab.switches[c]).split()) == 3
 
-        lab.set_link(a, c, False)
+        lab.net.configLinkStatus(lab.switches[a].name, lab.switches[c].name, "down")
         lab.move({c: (900, 0)})
         lab.move({c: (-50, 0)})
         assert discovered() == [[b, a]]
@@ -111,13 +111,17 @@ def test_radio_links_are_ports_that_come_and_go_and_take_their_delay():
     assert machine() == before and len(os.listdir("/proc/self/fd")) <= len(descriptors)
 
 
-def test_pingall_counts_duplicates():
+def test_pingall_counts_duplicates_and_a_script_may_stop_its_network(capfd):
     with Lab(nx.path_graph(2), []) as lab:
+        with pytest.raises(EcpError, match="no instance has started yet"):
+            lab.move({"0": (1, 2)})
         for switch in lab.switches.values():
             lab.ovs.ofctl("add-flow", switch, "actions=flood")
         assert lab.pingall()[:3] == (2, 0, 0)
         lab.ovs.ofctl("add-flow", lab.switches["0"], "priority=40000,icmp,icmp_type=0,actions=flood,flood")
         assert wait_for(lambda: lab.pingall().duplicates, "the new flow") == 2
+        lab.net.stop()
+    assert "Traceback" not in capfd.readouterr().err
 
 
 def test_an_instance_that_cannot_start_is_quoted():
@@ -133,3 +137,14 @@ def test_a_lab_says_how_it_is_to_be_used():
         Lab("example:village")
     with pytest.raises(EcpError, match="inside its 'with' block"):
         Lab(nx.path_graph(1), ["0"]).wait_converged()
+    with pytest.raises(InputError, match="'gamma'; the solver's options go in options="):
+        Lab(nx.path_graph(1), gamma=0)
+
+
+@pytest.mark.filterwarnings("error::ecp_ryu.EcpWarning")
+def test_a_stock_app_that_floods_is_warned_of_on_a_mesh_alone():
+    mesh = read_topology("example:village")
+    with pytest.warns(EcpWarning, match="simple_switch_13 floods and this network has loops"):
+        Lab(mesh, ["ap1"], apps="ryu.app.simple_switch_13")
+    Lab(mesh, ["ap1"], apps=["ryu.app.simple_switch_stp_13"])
+    Lab(mesh.subgraph(["ap1", "ap2"]), ["ap1"], apps=["ryu.app.simple_switch_13"])

@@ -102,16 +102,17 @@ class TestSessions:
             script = [
                 *typed,
                 f"px import os; os.environ['PID'] = str(lab.cluster.view.get('instance/{spare}')['pid'])",
-                *(f"freeze {spare}", state, f"thaw {spare}", state),
-                *(f"kill {victim}", "wait", "roles", f"log {victim}", f"stop {spare}", state),
+                *(f"freeze {spare}", state, f"thaw {spare}", state, f"stop {spare}", state),
+                *(f"log {victim}", f"kill {victim}", "wait", "history", "roles"),
             ]
             output, complaints = process.communicate("\n".join(script), 300)
         assert process.returncode == 0 and "error" not in complaints, complaints
         assert len(controllers) <= 3 and "converged: 20 of 20 switches confirmed" in output
         frozen, thawed, stopped = re.findall(r"process: (\w?)", output)
         assert frozen == "T" and thawed in set("RSD") and stopped in ("", "Z")
-        header = next(line.split() for line in output.splitlines()[::-1] if line.startswith("switch "))
-        assert victim not in header and len(header[1:]) == len(running) and output.count("MASTER") == 20
+        (connected,) = re.findall(r"mininet> switch +(.*)", output)
+        assert f"{victim} lost" in output and output.count("MASTER") == 20
+        assert len(connected.split()) >= len(running)  # both have been replaced
         assert re.search(rf"INFO ecp: .*{victim}", output)
 
     def test_the_scenario_runs_unattended(self, tmp_path):

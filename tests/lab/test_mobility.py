@@ -1,7 +1,6 @@
 import gzip
 import math
 import random
-from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
@@ -83,13 +82,19 @@ def test_a_bad_trace_is_refused_with_its_line(tmp_path, text, complaint):
 
 
 @settings(max_examples=400)
-@given(mutations(BONNMOTION) | mutations(NS2) | st.binary(max_size=60))
+@given(
+    mutations(BONNMOTION) | mutations(NS2) | mutations("#3D\n0 0 0 0 10 10 20 30\n") | st.binary(max_size=60)
+)
 @pytest.mark.filterwarnings("ignore::ecp_ryu.EcpWarning")
 def test_any_trace_gives_finite_positions_or_a_clear_error(tmp_path_factory, content):
-    with suppress(InputError):
-        for track in read(tmp_path_factory.getbasetemp(), content):
-            assert track.times == sorted(track.times)
-            assert all(math.isfinite(value) for time in (0, 1, 17, 1e5) for value in track.at(time))
+    try:
+        tracks = read(tmp_path_factory.getbasetemp(), content)
+    except InputError as error:
+        assert "/trace" in str(error)
+        return
+    for track in tracks:
+        assert track.times == sorted(track.times)
+        assert all(math.isfinite(value) for time in (0, 1, 17, 1e5) for value in track.at(time))
 
 
 @given(st.integers())

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from ecp_ryu import InputError
 from ecp_ryu.cli.main import main
 from ecp_ryu.lab import Radio
+from ecp_ryu.lab.comparison import check_comparable
 from ecp_ryu.lab.scenario import EXAMPLES, is_scenario, read_scenario
 from tests.lab.mutations import mutations
 
@@ -158,7 +159,7 @@ def test_an_impossible_scenario_is_refused(tmp_path, text, complaint):
 
 
 @settings(max_examples=300)
-@given(mutations(FULL))
+@given(mutations(FULL) | mutations(FULL.replace("at 7 start ap1", "spares 1")))
 def test_any_scenario_is_read_or_gets_a_clear_error(tmp_path_factory, text):
     try:
         scenario = read(tmp_path_factory.getbasetemp(), text)
@@ -189,6 +190,12 @@ def test_any_scenario_is_read_or_gets_a_clear_error(tmp_path_factory, text):
 def test_bad_options_are_refused(arguments, complaint, capsys):
     assert main(["lab", *arguments.split()]) == 2
     assert complaint in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("event", ["replace", "undrain ap1"])
+def test_a_comparison_takes_no_event_that_re_places(tmp_path, event):
+    with pytest.raises(InputError, match=f"'{event}' would re-place"):
+        check_comparable(read(tmp_path, BASE + f"solver controllers=1\nat 1 {event}"))
 
 
 def test_what_the_machine_lacks_comes_with_the_command_that_mends_it(monkeypatch, capsys):
