@@ -13,6 +13,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
+from ecp_ryu.cluster.observer import SILENCE_SECONDS
 from ecp_ryu.errors import EcpError
 from ecp_ryu.lab.deployment import STEP_SECONDS
 from ecp_ryu.lab.lab import Lab
@@ -26,6 +27,7 @@ from ecp_ryu.lab.terrain import Terrain
 STRATEGIES = {"live": "live ECP", "first": "first placement kept", "equal": "equal counts"}
 REWIRE_SECONDS = 0.5  # Open vSwitch reviews all its ports at each change, so changes go in batches
 LAST_ANSWER_SECONDS = 1.0
+_GLANCE_SECONDS = SILENCE_SECONDS / 3
 
 
 def run_experiment(
@@ -133,6 +135,9 @@ class _Run:
         generation = lab.cluster.status()["generation"]
         for row in range(math.ceil(scenario.duration / scenario.interval - 1e-9) + 1):
             moment = min(row * scenario.interval, scenario.duration)
+            # A client that looks away waits for new heartbeats, and would then sample too late.
+            while moment - self._now() > _GLANCE_SECONDS and self._reach(self._now() + _GLANCE_SECONDS / 2):
+                lab.cluster.alive()
             if not self._reach(moment):
                 return
             if not row:

@@ -53,14 +53,7 @@ def tabulate(
 def summarise(
     samples: Sequence[Sample], probes: Sequence[Probe], pings: Sequence[Ping], start: float
 ) -> dict:
-    """Processing time is what a probe spends at its instance. The wait in a handover is no part of it."""
-    undisturbed = [
-        probe.processing
-        for before, after, sent in zip(samples, samples[1:], _by_interval(probes, samples, start))
-        for probe in sent
-        if before.masters.get(probe.node) == after.masters.get(probe.node)
-    ]
-    traffic, processing = _traffic(probes, pings), _mean(undisturbed)
+    traffic, processing = _traffic(probes, pings), _processing(samples, probes, start)
     predicted = _mean([sample.predicted for sample in samples[1:]])
     on_the_way = None if processing is None else traffic["mean_ms"] - processing
     return {
@@ -81,6 +74,21 @@ def write_results(stem: Path, document: Mapping[str, Any], rows: Sequence[Mappin
     writer.writeheader()
     writer.writerows(rows)
     save(f"{stem}.csv", text.getvalue().encode())
+
+
+def _processing(samples: Sequence[Sample], probes: Sequence[Probe], start: float) -> float | None:
+    """The mean time at the instance. In a handover, more than the usual is waiting, not processing."""
+    steady: list[float] = []
+    handed_over: list[float] = []
+    for before, after, sent in zip(samples, samples[1:], _by_interval(probes, samples, start)):
+        for probe in sent:
+            if probe.processing is not None:
+                kept = before.masters.get(probe.node) == after.masters.get(probe.node)
+                (steady if kept else handed_over).append(probe.processing)
+    if not steady:
+        return None
+    usual = fmean(steady)
+    return fmean([*steady, *(min(time, usual) for time in handed_over)])
 
 
 def _traffic(probes: Sequence[Probe], pings: Sequence[Ping]) -> dict[str, Any]:

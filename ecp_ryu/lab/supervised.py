@@ -61,5 +61,5 @@ class Supervised(Instances):
 
     def _view(self) -> View:
         with Cluster(self._store) as cluster:
-            cluster.view.apply(cluster.store.read())
+            cluster.refresh()
             return cluster.view

@@ -15,7 +15,7 @@ def test_measurements_fall_in_the_interval_in_which_they_were_sent():
         Sample(1, 2, {"a": "a", "c": "a"}, 4.0, 3, 9),
         Sample(2, 1, {"a": "a", "c": "a"}, 6.0, 1, 8),
     ]
-    # Switch c was handed over in the first interval, so it says nothing about processing time.
+    # Switch c was handed over in the first interval, so most of its 9 ms was no processing.
     probes = [
         Probe("a", 100.1, 2, 1, 3, processing=1),
         Probe("c", 100.9, 10, 2, 14, processing=9),
@@ -34,6 +34,12 @@ def test_measurements_fall_in_the_interval_in_which_they_were_sent():
     assert (summary["mean_ms"], summary["processing_ms"], summary["predicted_ms"]) == (8, 2, 5)
     assert summary["model_error"] == pytest.approx(5 / 6 - 1, abs=1e-4)
     assert (summary["loss"], summary["handovers"], summary["controllers"]) == (0.25, 4, 1.5)
+
+
+def test_one_slow_instance_does_not_shorten_the_way_of_the_other_probes():
+    samples = [Sample(time, 2, {"a": "a", "b": master}, 10.0, 0, 1) for time, master in enumerate("ab")]
+    probes = [Probe("a", 0.5, 910, 1, processing=900), Probe("b", 0.5, 12, 1, processing=2)]
+    assert summarise(samples, probes, [], 0)["model_error"] == 0
 
 
 def test_a_run_without_answers_has_no_delay():
