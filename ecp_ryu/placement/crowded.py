@@ -25,6 +25,14 @@ def crowded_sites(problem: Problem, seed: int, progress: Progress) -> Found:
     return {tuple(solution.sites.tolist()): solution.total for solution in solutions}
 
 
+def rearranged(problem: Problem, sites: np.ndarray, seed: int, progress: Progress) -> Found:
+    """What local moves make of these sites, on a problem without capacity or reach."""
+    first = price_sites(problem, sites)
+    assert first is not None
+    best = improve_by_patches(problem, coordinates(problem, kernel=False), first, seed, progress)
+    return {tuple(best.sites.tolist()): best.total}
+
+
 def _best_centres(problem: Problem, points: np.ndarray, progress: Progress) -> Solution:
     """More and more, for as long as the true cost falls."""
     best = None

@@ -10,7 +10,7 @@ from random import Random
 import numpy as np
 
 from ecp_ryu.placement.capacity_descent import CapacityDescent
-from ecp_ryu.placement.crowded import CROWDED, crowded_sites
+from ecp_ryu.placement.crowded import CROWDED, crowded_sites, rearranged
 from ecp_ryu.placement.descent import Descent, Start
 from ecp_ryu.placement.levels import Level
 from ecp_ryu.placement.problem import Found, Problem, Progress
@@ -28,6 +28,8 @@ _FIRST_CELLS = 112
 _MIDDLE_CELLS = 400
 _CELLS_PER_SITE = 10
 _ENUMERATED = 3000
+# Patches have the last word on more sites than this, with at most so many nodes for each.
+_PATCHED, _PATCHED_NODES = 64, 100
 
 
 class Refiner:
@@ -52,6 +54,16 @@ class Refiner:
         coarse, found = self._coarse_search(fine, hints)
         if not found:
             return crowded_sites(problem, self.random.getrandbits(32), self.progress)
+        found = self._refine(coarse, fine, found, hints)
+        (best,) = best_sets(found, 1)
+        if _suits_patches(problem) and max(_PATCHED, problem.space.size / _PATCHED_NODES) < len(best):
+            # Its cost is the true one, so it cannot be ranked beside those from a summary.
+            return rearranged(problem, best, self.random.getrandbits(32), self.progress)
+        return found
+
+    def _refine(self, coarse: Level, fine: Level, found: Found, hints: list[np.ndarray]) -> Found:
+        """From what was found on the summary to the best sets for all nodes and candidates."""
+        problem = self.problem
         if coarse.labels is None and len(coarse.candidates) == len(problem.candidates):
             return self._search_all(coarse, best_sets(found, 5))
         on_points = isinstance(problem.space, Points)
@@ -183,12 +195,16 @@ class Refiner:
         return coarse, found_by(descent)
 
 
+def _suits_patches(problem: Problem) -> bool:
+    """They know no capacity and no reach, and a search of the whole table does without them."""
+    return problem.capacity is None and not problem.reachable and len(problem.candidates) ** 2 > _WHOLE_TABLE
+
+
 def _crowded_from(problem: Problem, most_cells: int) -> float:
-    """Past this many controllers, patches do better than one table. They know no capacity and no reach."""
-    size = min(problem.space.size, len(problem.candidates))
-    if problem.capacity is None and not problem.reachable and size**2 > _WHOLE_TABLE:
+    """Past this many controllers, only patches are searched: they do better, or nothing else fits."""
+    if _suits_patches(problem):
         return CROWDED
-    return most_cells // 4 if size > 1.5 * most_cells else np.inf
+    return most_cells // 4 if len(problem.candidates) > 1.5 * most_cells else np.inf
 
 
 def is_small(problem: Problem) -> bool:

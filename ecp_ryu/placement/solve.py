@@ -21,7 +21,7 @@ from ecp_ryu.placement.warm import Previous, fewest_moves, follow
 from ecp_ryu.placement.whole import improve_whole
 
 # A capacity that calls for more controllers than this is taken to bind.
-_FEW = 16
+_FEW = 6
 
 
 def solve(
@@ -56,7 +56,7 @@ def solve(
 
 
 def _may_have_room(problem: Problem, previous: Previous | None) -> bool:
-    """Whether a capacity may well not bind. A search without it takes a tenth of the time."""
+    """Whether a capacity may well not bind. A search without it is several times quicker."""
     if problem.capacity is None or problem.weights.sum() > _FEW * problem.capacity:
         return False
     if previous is None:

@@ -16,7 +16,7 @@ from ecp_ryu.placement.table import NOISE
 
 # Drift adds up the relative changes from step to step. Small steps only move sites nearby, which cannot
 # find another arrangement that has become better meanwhile, so after this much drift all are reviewed.
-_REVIEW = 0.08
+_REVIEW = 0.048
 # Small steps all count alike, for their changes mostly cancel.
 _SMALL = 0.03
 _SMALL_DRIFT = 0.006
