@@ -43,7 +43,8 @@ class Ecp(App):
             settings = self.given or config.from_files(self.CONF.config_file)
             site, setup = settings.checked()
             self._listener = Listener(settings.listen)
-            self._runner = Runner(open_store(settings.store), site, setup, self._listener.address(), _spawn)
+            self._store = open_store(settings.store)
+            self._runner = Runner(self._store, site, setup, self._listener.address(), _spawn)
         except EcpError as error:
             _exit(error)
         self._instance = self._runner.instance
@@ -58,14 +59,15 @@ class Ecp(App):
         if switches_app := app_manager.lookup_service_brick("switches"):
             from ecp_ryu.openflow.shared_topology import SharedTopology
 
-            self._topology = SharedTopology(switches_app, ofp_app)
+            self._topology = SharedTopology(switches_app, ofp_app, self._local_datapath)
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
         LOG.info(
-            "instance at %s listens on %s:%d (%s)",
+            "instance at %s listens on %s:%d (%s), with the store %s",
             self._instance.member.site,
             *self._listener.address(),
             PACKAGE,
+            self._store.location,
         )
         self._listener.open()
         _spawn(self._tell_apps_forever)
@@ -109,10 +111,13 @@ class Ecp(App):
             if self._instance.topology_version == self._told_topology:
                 return
             self._told_topology, records = self._instance.topology_version, self._instance.switch_records()
-            channels: dict[str, Any] = {dpid: each.channel for dpid, each in self._instance.switches.items()}
         self.send_event_to_observers(EventSwitchRecords(records))
         if self._topology:
-            self._topology.update(records, {dpid: channel.datapath for dpid, channel in channels.items()})
+            self._topology.update(records)
+
+    def _local_datapath(self, dpid: str) -> Any:
+        switch: Any = self._instance.switches.get(dpid)
+        return switch and switch.channel.datapath
 
     def _on_signal(self, *_signal: Any) -> None:
         self._runner.stop_requests += 1

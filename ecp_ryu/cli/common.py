@@ -18,10 +18,15 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     add("--controllers", type=int, metavar="K", help="use exactly K controllers")
     add("--max-controllers", type=int, metavar="K", help="use at most K controllers")
     add("--capacity", type=float, metavar="WEIGHT", help="most node weight that one controller takes")
-    add("--require", action="append", metavar="SITE", help="a site that must be used (repeatable)")
+    add(
+        "--require",
+        action="append",
+        metavar="SITES",
+        help="that must be used: ids or names, with commas between (repeatable)",
+    )
     add("--method", choices=METHODS, help="refined (default); paper: as published; exact: with a proof")
     add("--seed", type=int, metavar="N", help="seed of the search (default 0)")
-    add("--time-limit", type=float, metavar="SECONDS", help="limit for --method exact (default 60)")
+    add("--time-limit", type=float, metavar="SECONDS", help="for --method exact and --within (default 60)")
 
 
 def solver_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -51,7 +56,11 @@ def cluster_options(args: argparse.Namespace) -> dict[str, Any]:
 def add_order_options(parser: argparse.ArgumentParser) -> None:
     """For the commands that wait until the switches have confirmed."""
     parser.add_argument(
-        "--timeout", type=seconds, default=30, metavar="SECONDS", help="then exit 1 (default 30)"
+        "--timeout",
+        type=seconds,
+        default=30,
+        metavar="SECONDS",
+        help="to wait for the switches; then exit 1 (default 30)",
     )
     add_store_option(parser)
     add_json_option(parser)

@@ -1,6 +1,7 @@
 """Re-place now, whatever the gain, and return once the switches have confirmed their roles.
 
 Options given here stay in force, over restarts too, and override those of 'ecp run'.
+One that is left out keeps its present value; the defaults below hold until it is first set.
 """
 
 from __future__ import annotations

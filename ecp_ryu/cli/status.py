@@ -8,7 +8,7 @@ import time
 
 from ecp_ryu.cli.common import add_json_option, add_store_option, print_json
 from ecp_ryu.cluster.client import Cluster
-from ecp_ryu.cluster.status import troubles
+from ecp_ryu.cluster.health import troubles
 from ecp_ryu.cluster.store import StoreError
 from ecp_ryu.errors import InputError, printable
 from ecp_ryu.report.cluster import status_text

@@ -71,7 +71,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="COMMAND", help="with {site}, {host}, {port} or {listen}; no shell runs it")
     add("--stop", metavar="COMMAND", help="likewise (default: SIGTERM to the process on this host)")
     add(
-        "--start-timeout", type=seconds, default=30, metavar="SECONDS", help="then the next best (default 30)"
+        "--start-timeout",
+        type=seconds,
+        default=30,
+        metavar="SECONDS",
+        help="for an instance to come up; then the next best site is used (default 30)",
     )
     add("--log-dir", metavar="DIR", help="for the commands' output (default: in the user's state directory)")
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from ecp_ryu.cluster.health import troubles
 from ecp_ryu.cluster.jobs import released
 from ecp_ryu.cluster.member import forgetting
 from ecp_ryu.cluster.network import live_nodes
@@ -16,7 +17,7 @@ from ecp_ryu.cluster.observer import POLL_SECONDS, Observer
 from ecp_ryu.cluster.positions import checked_position
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import option_name, options_in_force, split_options
-from ecp_ryu.cluster.status import describe_cluster, describe_history, troubles
+from ecp_ryu.cluster.status import describe_cluster, describe_history
 from ecp_ryu.cluster.store import StoreError, open_store
 from ecp_ryu.cluster.supervision import SUPERVISOR
 from ecp_ryu.errors import EcpError, InputError
@@ -73,8 +74,11 @@ class Cluster(Observer):
         required, unset = split_options(options)[0].require, list(map(option_name, unset))
         roster = self._require_running()
         if required:
-            nodes = {**dict.fromkeys(roster.live, {}), **self._described()}
+            nodes = {**dict.fromkeys(roster.live, {}), **self._switches(), **self._described()}
             options["require"] = find_sites(nodes, map(str, required))
+            absent = set(options["require"]) - roster.serving
+            if absent and SUPERVISOR not in self.alive():
+                raise InputError(f"the required site {min(absent)} has no instance in service")
         request.update(unset=unset, assignment=assignment)
         self._check_with_earlier_options(request)
         before = self.view.get("placement", NO_PLACEMENT)["masters"]

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ecp_ryu.cluster.failover import misplaced, stand_in
+from ecp_ryu.cluster.health import CONTESTED
 from ecp_ryu.cluster.jobs import answered, make_job, open_requests
-from ecp_ryu.cluster.network import OUT_OF_SERVICE, differences, snapshot
+from ecp_ryu.cluster.network import differences, joined_causes, snapshot
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import kept_options, options_in_force
 from ecp_ryu.cluster.view import KEYS_PER_WRITE, View, Write, kinds
@@ -18,6 +19,9 @@ QUIET_SECONDS = 0.5  # a burst of changes has ended
 BURST_SECONDS = 2.0  # solve anyway, as when nodes never stop moving
 PATIENCE_SECONDS = 8.0  # for handovers to end before the next placement overtakes them
 RETRY_SECONDS = 3.0  # after a failed solve; doubles up to a minute
+# Once, after a wiped store, the switches are outbid. So many times so soon, somebody is bidding back.
+CONTEST_BIDS, CONTEST_SECONDS = 4, 30.0
+CONTEST_PAUSE_SECONDS = 5.0
 HISTORY_LENGTH = 200
 ANSWERS_KEPT = 20  # for callers that went away without collecting theirs
 
@@ -61,6 +65,7 @@ class Coordinator:
         self._burst: tuple[float, float] | None = None  # the first and the last change not yet solved for
         self._solve: _Solve | None = None
         self._solved_for: dict[str, Any] | None = None
+        self._outbid: dict[int, float] = {}  # when each recent generation was found beaten
         self._failures = 0
         self._retry_at = 0.0
         self._waiting_since: float | None = None
@@ -78,7 +83,9 @@ class Coordinator:
     def step(self, changed: Mapping[str, Any], members: Mapping[str, str], now: float) -> Write | None:
         """`changed` is what `View.apply` returned; `members` maps the live sites to their runs."""
         self._take_in(changed, members, now)
-        record = {**self._identity, "members": dict(members)}
+        record: dict[str, Any] = {**self._identity, "members": dict(members)}
+        if self._contested:
+            record["contested"] = True
         values = self._mend(now)
         if self._view.get("coordinator") != record:
             # In one write with the stand-ins, so that nobody waits for a dead instance to hand over.
@@ -101,6 +108,7 @@ class Coordinator:
             self._roster = Roster(view, members)
             self._misplaced = misplaced(placement, self._roster)
             self._carried_out = self._roster.carried_out(placement)
+        self._note_contest(placement, now)
         new_links = "switch" in touched and any(
             (former or {}).get("links", []) != view.get(key, {}).get("links", [])
             for key, former in changed.items()
@@ -109,6 +117,21 @@ class Coordinator:
         new_stand_in = "placement" in changed and placement.get("provisional")
         if new_members or new_links or new_stand_in or touched & _INPUT_KINDS:
             self._unsolved(now)
+
+    def _note_contest(self, placement: Mapping[str, Any], now: float) -> None:
+        was_contested = self._contested
+        self._outbid = {number: at for number, at in self._outbid.items() if now - at < CONTEST_SECONDS}
+        if self._is_outbid(placement):
+            self._outbid.setdefault(placement["generation"], now)
+        if self._contested and not was_contested:
+            LOG.warning("%s", CONTESTED)
+
+    def _is_outbid(self, placement: Mapping[str, Any]) -> bool:
+        return bool(placement["masters"]) and self._roster.generation_floor() > placement["generation"]
+
+    @property
+    def _contested(self) -> bool:
+        return len(self._outbid) >= CONTEST_BIDS
 
     def _unsolved(self, now: float) -> None:
         self._burst = (self._burst[0] if self._burst else now, now)
@@ -130,7 +153,7 @@ class Coordinator:
         if dpids and (self._age(now) >= QUIET_SECONDS / 2 or any(dpid in masters for dpid in dpids)):
             cost = self._view.get("evaluation", {}).get("cost", {}).get("total")
             return self._publish(stand_in(self._view, roster, dpids), cost)
-        if masters and roster.generation_floor() > placement["generation"]:
+        if self._is_outbid(placement) and (not self._contested or self._age(now) >= CONTEST_PAUSE_SECONDS):
             return self._publish(
                 {**placement, "cause": "a switch holds a later generation", "provisional": True}, None
             )
@@ -176,11 +199,7 @@ class Coordinator:
         elif new_options:
             causes.append("options changed")
         elif placement.get("provisional"):
-            told = placement["cause"].split("; ")  # the stand-in knows why an instance went
-            causes = [
-                *told,
-                *(text for text in causes if text not in told and not text.endswith(OUT_OF_SERVICE)),
-            ]
+            causes = joined_causes(placement["cause"].split("; "), causes)
         cause = "; ".join(causes) or "review by a new coordinator"
         self._solve = _Solve(job, cause, view.revision("placement"), key)
         if not request:

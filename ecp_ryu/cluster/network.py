@@ -10,8 +10,6 @@ from typing import Any
 from ecp_ryu.cluster.roster import Roster
 from ecp_ryu.cluster.view import View
 
-OUT_OF_SERVICE = "out of service"
-
 Link = tuple[str, int, str, int]  # dpid and port of each end, the lower end first
 
 
@@ -107,7 +105,7 @@ def listing(kind: str, names: Iterable[str], verb: str) -> Iterator[str]:
 def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:
     """What happened between two snapshots, in words."""
     for kind, names, came, went in (
-        ("instance", lambda net: set(net["sites"]), "in service", OUT_OF_SERVICE),
+        ("instance", lambda net: set(net["sites"]), "in service", "out of service"),
         ("switch", lambda net: set(net["nodes"].values()), "connected", "disconnected"),
         ("link", lambda net: {"-".join(link) for link in net["links"]}, "up", "down"),
     ):
@@ -126,3 +124,11 @@ def differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator
             yield "control connections changed"
         if before["round_trips"] != after["round_trips"]:
             yield "measured delays changed"
+
+
+def joined_causes(of_stand_in: list[str], found: list[str]) -> list[str]:
+    """A stand-in knows why an instance went, and `differences` knows every switch that has come."""
+    found = [text for text in found if not text.endswith(" out of service")]
+    if any(text.endswith(" connected") for text in found):
+        of_stand_in = [text for text in of_stand_in if not text.endswith(" connected")]
+    return list(dict.fromkeys([*of_stand_in, *found]))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ecp_ryu.cluster.failover import misplaced
-from ecp_ryu.cluster.network import listing, live_links, live_nodes
+from ecp_ryu.cluster.health import doubts, problems, stranded
+from ecp_ryu.cluster.network import live_links, live_nodes
 from ecp_ryu.cluster.roster import NO_PLACEMENT, Roster
 from ecp_ryu.cluster.settings import options_in_force, split_options
 from ecp_ryu.cluster.supervision import describe_supervisor, supervisor_warnings
@@ -47,6 +48,7 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
     settled = (
         roster.carried_out(placement) and not misplaced(placement, roster) and all(roster.reach.values())
     )
+    lost = stranded(view, roster)
     coordinator = view.get("coordinator", {}).get("site")
     handovers = [roles.get("handovers", (0, 0.0)) for roles in view.group("roles").values()]
     handovers.append(view.get("handovers", (0, 0.0)))  # of the instances that have been forgotten
@@ -57,18 +59,8 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
     return {
         **describe_placement(view),
         "masters": masters,
-        "instances": [
-            {
-                "site": site,
-                "alive": site in roster.live,
-                "drained": site in view.group("drain")
-                or (site in roster.live and site not in roster.serving),
-                "connected": len(view.get(f"switches/{site}", {}).get("connected", ()))
-                if site in alive
-                else 0,
-            }
-            for site in sorted(view.group("instance"))
-        ],
+        "stranded": sorted(lost),
+        "instances": [_describe_instance(site, view, roster) for site in sorted(view.group("instance"))],
         "converged": bool(roster.live and placement["generation"] and final and settled),
         "coordinator": coordinator if coordinator in alive else None,
         "supervisor": describe_supervisor(view, alive),
@@ -83,50 +75,26 @@ def describe_cluster(view: View, alive: Collection[str]) -> dict[str, Any]:
             "failovers": placement["failovers"],
         },
         "solve_seconds": evaluation.get("solve_seconds"),
-        "problems": list(_problems(view, roster, nodes)),
+        "problems": list(problems(view, roster, nodes, lost)),
         "warnings": [
             *view.get("warnings", ()),
+            *doubts(view, roster, nodes),
             *evaluation.get("warnings", ()),
-            *_doubts(view, roster, nodes),
             *supervisor_warnings(view, alive),
         ],
     }
 
 
+def _describe_instance(site: str, view: View, roster: Roster) -> dict[str, Any]:
+    alive = site in roster.live
+    return {
+        "site": site,
+        "alive": alive,
+        "stopped": bool(view.get(f"instance/{site}").get("left")) and not view.get("onos"),
+        "drained": site in view.group("drain") or (alive and site not in roster.serving),
+        "connected": len(view.get(f"switches/{site}", {}).get("connected", ())) if alive else 0,
+    }
+
+
 def describe_history(view: View) -> list[dict[str, Any]]:
     return sorted(view.group("history").values(), key=lambda entry: entry["generation"])
-
-
-def troubles(status: Mapping[str, Any]) -> list[str]:
-    """Why a health check fails; nothing if it passes."""
-    if status["problems"] or status["converged"]:
-        return status["problems"]
-    waiting = (node for node, site in status["assignment"].items() if status["masters"][node] != site)
-    return list(listing("switch", waiting, "not confirmed")) or ["not converged"]
-
-
-def _problems(view: View, roster: Roster, nodes: Mapping[str, str]) -> Iterator[str]:
-    yield from view.get("problems", ())
-    if not roster.live:
-        yield "no heartbeat is reaching the store: every instance has stopped, or the store is locked or full"
-        return
-    evaluation = view.get("evaluation", {})
-    if "error" in evaluation:
-        yield f"the last solve failed: {evaluation['error']}"
-    yield from evaluation.get("exceeded", ())
-    for site in roster.live:
-        unusable = view.get(f"switches/{site}", {}).get("unusable", {})
-        for trouble in sorted(set(unusable.values())):
-            names = (nodes[dpid] for dpid, what in unusable.items() if what == trouble)
-            yield from listing("switch", names, f"unusable from {site}: {trouble}")
-
-
-def _doubts(view: View, roster: Roster, nodes: Mapping[str, str]) -> Iterator[str]:
-    switches = {nodes[dpid] for dpid in roster.names}
-    if len(roster.serving) == 1 < len(view.group("instance")):
-        yield f"only {min(roster.serving)} is in service, so no switch has a backup"
-    described = view.get("topology", {}).get("nodes")
-    if described:
-        yield from listing("switch", switches - described.keys(), "not in the topology file")
-    elif switches:
-        yield from listing("site", set(roster.live) - switches, "not among the connected switches")

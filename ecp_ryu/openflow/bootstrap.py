@@ -13,7 +13,7 @@ from types import ModuleType
 from ecp_ryu.errors import EcpError, InputError
 
 PACKAGES = {"ryu": "ryu", "os-ken": "os_ken"}
-_INSTALL = {
+INSTALL = {
     "ryu": "echo 'setuptools<67.7' > build.txt && uv pip install --build-constraint build.txt ryu",
     "os-ken": "pip install os-ken",
 }
@@ -26,9 +26,9 @@ def load_framework(wanted: str | None = None) -> str:
             return _answer_to_both_names(running.__name__.partition(".")[0])
     installed = [name for name, package in PACKAGES.items() if find_spec(package)]
     if wanted and wanted not in installed:
-        raise InputError(f"{wanted} is not installed; to install it: {_INSTALL[wanted]}")
+        raise InputError(f"{wanted} is not installed; to install it: {INSTALL[wanted]}")
     if not installed:
-        raise EcpError(f"neither Ryu nor os-ken is installed: {_INSTALL['os-ken']}")
+        raise EcpError(f"neither Ryu nor os-ken is installed: {INSTALL['os-ken']}")
     package = PACKAGES[wanted or installed[0]]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # eventlet's advice to move off it is not for our users

@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from ecp_ryu.cluster import lldp
 from ecp_ryu.cluster.instance import Switch
@@ -164,6 +164,9 @@ class Connection:
 
     def _send_for_app(self, buffer: bytes, close_socket: bool = False) -> bool:
         kind, switch = buffer[1], self._switch
+        if switch and (successor := self._instance.switches.get(switch.dpid, switch)) is not switch:
+            # To `ryu.topology` the switch has never left, so an app may have kept this datapath.
+            return cast(Connection, successor.channel)._send_for_app(buffer, close_socket)
         while self._queue.qsize() > SEND_BACKLOG and self.datapath.send_q is not None:
             time.sleep(0.001)
         if kind in _MODIFYING and not (switch and switch.mastership.writable):

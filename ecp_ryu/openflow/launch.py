@@ -8,11 +8,12 @@ import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.logs import TIMED
+from ecp_ryu.openflow.bootstrap import INSTALL
 from ecp_ryu.openflow.config import warn_of_unused_section
 from ecp_ryu.openflow.framework import PACKAGE, app_manager, cfg, hub, module
 
@@ -43,10 +44,27 @@ def serve(plugin: str, apps: Sequence[str], framework_arguments: Sequence[str], 
     for name in apps:
         _check_app(manager, name)
     manager.load_apps([plugin, *(_in_this_framework(name) for name in apps)])
-    services = manager.instantiate_apps(**manager.create_contexts())
-    if PACKAGE == "ryu" and (rest_server := module("app.wsgi").start_service(manager)):
+    contexts = manager.create_contexts()
+    rest_server = _rest_server(manager) if PACKAGE == "ryu" else None
+    services = manager.instantiate_apps(**contexts)
+    if rest_server:
         services.append(hub.spawn(rest_server))
     hub.joinall(services)
+
+
+def _rest_server(manager: Any) -> Any:
+    """Left to itself, eventlet shares a busy port, and requests would reach any of the instances."""
+    listen = hub.eventlet.listen
+    hub.eventlet.listen = partial(listen, reuse_port=False)
+    try:
+        return module("app.wsgi").start_service(manager)
+    except OSError as error:
+        raise InputError(
+            f"cannot serve the apps' REST API on {cfg.CONF.wsapi_host}:{cfg.CONF.wsapi_port}: "
+            f"{error.strerror}; give each instance its own --wsapi-port"
+        ) from None
+    finally:
+        hub.eventlet.listen = listen
 
 
 def _in_this_framework(name: str) -> str:
@@ -66,6 +84,8 @@ def _check_app(manager: Any, name: str) -> None:
     except Exception as error:
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>"]
         place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+        if PACKAGE != "ryu" and isinstance(error, ImportError) and PACKAGE in str(error):
+            place += f"; this runs on os-ken, and the app needs Ryu: {INSTALL['ryu']}"
         raise InputError(f"cannot load the app {name}: {type(error).__name__}: {error}{place}") from None
     if app is None:
         raise InputError(f"cannot load the app {name}: it defines no RyuApp")

@@ -77,7 +77,11 @@ def _bound(host: str, port: int) -> socket.socket:
         listener.bind((host, port))
         listener.listen(socket.SOMAXCONN)
     except OSError as error:
-        reason = "the port is already in use" if error.errno == errno.EADDRINUSE else error.strerror
+        reason = (
+            "the port is already in use; give each instance its own --listen"
+            if error.errno == errno.EADDRINUSE
+            else error.strerror
+        )
         raise InputError(f"cannot listen on {host}:{port}: {reason}") from None
     return listener
 

@@ -6,41 +6,56 @@ filled from the store; it still answers the requests.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
-from ecp_ryu.cluster.network import two_way_links
+from ecp_ryu.cluster.network import dpid_text, two_way_links
 from ecp_ryu.openflow.framework import module, ofproto, parser
 
 events = module("topology.event")
 tables = module("topology.switches")
 
+LocalDatapath = Callable[[str], Any]  # by dpid; None for a switch that is not connected here
+
 
 class _Elsewhere:
-    """The datapath of a switch that is connected to other instances only."""
+    """The datapath of a switch that is connected to other instances only.
+
+    An app may keep it, so it stands for the real one from when the switch connects here.
+    """
 
     ofproto, ofproto_parser = ofproto, parser
 
-    def __init__(self, dpid: int) -> None:
+    def __init__(self, dpid: int, local_datapath: LocalDatapath) -> None:
         self.id = dpid
+        self._local = partial(local_datapath, dpid_text(dpid))
 
-    def send_msg(self, *_message: Any, **_options: Any) -> bool:
-        return False
+    def send_msg(self, *message: Any, **options: Any) -> bool:
+        datapath = self._local()
+        return bool(datapath) and datapath.send_msg(*message, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not (datapath := self._local()):
+            raise AttributeError(f"no {name!r}: the switch is not connected to this instance")
+        return getattr(datapath, name)
 
 
 class SharedTopology:
-    def __init__(self, switches_app: Any, ofp_app: Any) -> None:
+    def __init__(self, switches_app: Any, ofp_app: Any, local_datapath: LocalDatapath) -> None:
+        self._local_datapath = local_datapath
         self._app = switches_app
         ofp_app.unregister_observer_all_event(switches_app.name)
         self._switches: dict[int, Any] = {}
         self._ports: dict[tuple[int, int], Any] = {}
 
-    def update(self, records: Mapping[str, Any], datapaths: Mapping[str, Any]) -> None:
+    def update(self, records: Mapping[str, Any]) -> None:
         app = self._app
         switches, ports, port_state = {}, {}, {}
         for text, record in records.items():
             dpid = int(text, 16)
-            switch = switches[dpid] = tables.Switch(datapaths.get(text) or _Elsewhere(dpid))
+            datapath = self._local_datapath(text) or _Elsewhere(dpid, self._local_datapath)
+            switch = switches[dpid] = tables.Switch(datapath)
             state = port_state[dpid] = tables.PortState()
             for number, name, mac, up in record["ports"]:
                 state[number] = parser.OFPPort(number, mac, name.encode(), 0, int(not up), *[0] * 6)

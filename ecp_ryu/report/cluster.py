@@ -25,7 +25,7 @@ def status_text(status: Mapping[str, Any], switches: bool = False) -> str:
             "provisional, until the solver has answered" if status["provisional"] else _cost_line(status),
         ]
     else:
-        lines = ["no placement yet" + _why_none(status)]
+        lines = ["no placement yet"]
     if limits := _limits(status["options"]):
         lines.append(f"limits: {limits}")
     parts = ["\n".join(map(printable, lines)), _instances(status)]
@@ -46,11 +46,6 @@ def status_text(status: Mapping[str, Any], switches: bool = False) -> str:
     return "\n\n".join(filter(None, [*parts, "\n".join(notes)]))
 
 
-def _why_none(status: Mapping[str, Any]) -> str:
-    waiting = status["coordinator"] and not status["masters"]
-    return ": no switch has connected (it must speak OpenFlow 1.3)" if waiting else ""
-
-
 def _limits(options: Mapping[str, Any]) -> str:
     """As they are typed."""
     words = []
@@ -65,7 +60,7 @@ def _instances(status: Mapping[str, Any]) -> str:
     for instance in status["instances"]:
         site = instance["site"]
         state = "controller" if site in status["controllers"] else "standby"
-        words = [state if instance["alive"] else "dead"]
+        words = [state if instance["alive"] else "stopped" if instance["stopped"] else "dead"]
         words += [role for role in ("leader", "coordinator") if status[role] == site]
         changes = [
             word for word in ("starting", "stopping") if site in (status["supervisor"] or {}).get(word, ())

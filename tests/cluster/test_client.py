@@ -5,6 +5,7 @@ import pytest
 from ecp_ryu import Cluster
 from ecp_ryu.cli import move
 from ecp_ryu.cli.main import main
+from ecp_ryu.report.dashboard.metrics import exposition
 from tests.staged_cluster import StagedCluster, grid
 from tests.support import wait_for
 
@@ -82,6 +83,23 @@ def test_only_a_stopped_instance_is_forgotten_and_its_handovers_stay_counted(liv
     after = live.client.status()
     assert [each["site"] for each in after["instances"]] == ["n0", "n1"] and after["counters"] == before
     assert not live.client.view.group("drain") and live.ecp("forget", "n3")[0] == 2
+
+
+def test_a_switch_that_is_lost_with_its_only_instance_stays_a_problem(live):
+    live.cut.update({("n2", "n0"), ("n2", "n1")})
+    alone = "switch n2 without a backup: connected to one instance only"
+    wait_for(lambda: live.client.status()["warnings"] == [alone], "the warning")
+    live.running.remove("n3")
+    status = wait_for(lambda: "n2" not in (now := live.client.status())["masters"] and now, "a solve")
+    assert status["warnings"] == ["switch n2 in the topology file, but not connected"]
+    assert status["problems"][0].startswith("switch n2 lost with the instance at n3: start that again")
+    assert b"ecp_switches_without_master 1.0" in exposition(status)
+    assert live.ecp("status", "--check")[0] == 1
+
+    live.client.forget("n3")
+    wait_for(lambda: live.ecp("status", "--check")[0] == 0, "health")
+    live.cut.update((node, site) for node in live.dpids for site in live.running)
+    wait_for(lambda: "problem: no switch is connected" in live.ecp("status")[1], "the last switch to go")
 
 
 def test_a_time_out_names_the_switch_that_holds_things_up(live):

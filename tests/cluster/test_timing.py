@@ -1,9 +1,11 @@
 """When the cluster acts, and when it holds still, in simulated time."""
 
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
+from ecp_ryu.cluster.health import CONTESTED
 from ecp_ryu.cluster.mastership import Role
 from tests.cluster.simulation import World
 
@@ -244,6 +246,23 @@ def test_the_loss_of_the_last_backup_is_a_warning(world):
         world.processes[site].kill()
         world.run_until(world.settled)
         assert ("only c is in service, so no switch has a backup" in world.status()["warnings"]) == warned
+
+
+def test_a_contest_with_another_cluster_is_reported_and_slowed(world):
+    def outbid():
+        for switch in world.switches:
+            if Role.MASTER in switch.roles().values():
+                switch.role_request(stranger, Role.MASTER, switch.generation + 1, 0)
+
+    stranger, before = SimpleNamespace(role=Role.EQUAL, reply=lambda *_: None), len(world.store.log)
+    for _ in range(300):
+        outbid()
+        world.run(0.1)
+    assert sum("placement" in write for write in world.store.log[before:]) < 15
+    assert CONTESTED in world.status()["problems"]
+    assert world.run_until(world.settled) < 8
+    world.run(30)
+    assert world.status()["problems"] == []
 
 
 def test_many_new_switches_are_shared_out_before_any_solve():

@@ -31,3 +31,10 @@ def test_scale(sandbox):
         assert "sqlite 5" in console.run("python", "--switches 5 --stores sqlite --idle 0.5")
         for _ in ("sqlite", "etcd"):
             assert "ratio" in console.run("python", "--rounds 2")
+
+
+def test_solver_benchmarks(sandbox):
+    with Console("solver-benchmarks.md", sandbox, {"--data FOLDER": "stages"}) as console:
+        assert "local moves alone" in console.run("python -m benchmarks.solver")
+        console.run("python -m benchmarks.paper", "--limit 0")
+        assert (console.folder / "paper.png").stat().st_size

@@ -11,6 +11,7 @@ import networkx as nx
 import pytest
 
 from ecp_ryu.cluster import lldp
+from ecp_ryu.cluster.roster import Roster
 from ecp_ryu.lab import Lab
 from ecp_ryu.lab.sandbox import Sandbox, network_of
 from tests.openflow.bouncing import line, rotate
@@ -89,6 +90,44 @@ def test_the_topology_api_sees_everything_and_a_handover_is_no_change(lab):
     assert views[0]["events"].count("EventLinkDelete") == 2
     lab.set_link("s1", "s2", True)
     wait_until_all_know(lab, "the repair", lambda view: len(view["links"]) == 12)
+
+
+def test_a_datapath_kept_from_switch_enter_works_after_the_switch_has_connected_anew(lab):
+    def connect_s7(*sites):
+        def reach():
+            lab.cluster.refresh()
+            return Roster(lab.cluster.view, SITES).reach.get(lab.switches["s7"].dpid, [])
+
+        lab.ovs.vsctl("set-controller", "s7", *(lab.control_path.targets[site] for site in sites))
+        wait_for(lambda: reach() == list(sites), f"s7 to be connected to {sites}")
+
+    def assert_signed_at_promotion():
+        lab.wait_converged(quiet=0)
+        lab.cluster.replace({"margin": 1}, assignment=dict.fromkeys(lab.switches, "s1"))
+        lab.ovs.ofctl("del-flows", "s7", "dl_type=0x88b7")
+        lab.cluster.replace(assignment=dict.fromkeys(lab.switches, "s3"))
+        cookie = f"cookie={lab.instances.processes['s3'].pid:#x},"
+        wait_for(lambda: cookie in lab.ovs.ofctl("dump-flows", "s7"), "the app's flow")
+
+    # It enters the topology of a new instance before it connects there.
+    connect_s7("s1", "s2")
+    lab.instances.stop("s3")
+    (lab.sandbox.directory / "s3.json").unlink()
+    lab.instances.start("s3")
+    wait_for((lab.sandbox.directory / "s3.json").exists, "the new instance")
+    wait_until_all_know(lab, "the switch", lambda view: 7 in view["switches"])
+    connect_s7(*SITES)
+    assert_signed_at_promotion()
+
+    # It enters while connected, and then gets a new connection without leaving.
+    connect_s7()
+    wait_until_all_know(lab, "its leaving", lambda view: 7 not in view["switches"])
+    connect_s7("s3")
+    wait_until_all_know(lab, "its return", lambda view: 7 in view["switches"])
+    for sites in (SITES, ["s1", "s2"], SITES):
+        connect_s7(*sites)
+    assert_signed_at_promotion()
+    lab.cluster.replace(reset=True)
 
 
 def test_hosts_cannot_invent_a_link(lab):

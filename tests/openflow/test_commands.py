@@ -88,6 +88,7 @@ def test_a_dry_run_changes_nothing_and_options_stay_in_force(lab):
         ("replace --controllers 4", "4 controllers asked for, but the candidates number 3"),
         ("replace --capacity 2", "need at least 4 controllers"),
         ("replace --require nowhere", "'nowhere'"),
+        ("replace --require s2", "the required site s2 has no instance in service"),
         ("replace --timeout -1", "--timeout"),
         ("move nobody 1 2", "unknown node 'nobody'"),
         ("move s1 1 north", "expected NODE X Y [Z]"),

@@ -36,6 +36,7 @@ class Old(RyuApp):
         ("no.such.module", "No module named 'no'"),
         ("broken.py", "(broken.py, line 1)"),
         ("failing.py", "failing.py, line 2)"),
+        ("ryu.app.simple_switch_13", "this runs on os-ken, and the app needs Ryu"),
         ("json", "it defines no RyuApp"),
         ("old.py", "does not speak OpenFlow 1.3"),
     ],
@@ -63,7 +64,16 @@ def test_ryu_does_not_share_a_port():
     assert result.returncode == 2 and "already in use" in result.stderr
 
 
-@pytest.mark.parametrize("command", ["status", "history", "replace", "drain a", "move a 1 2"])
+def test_two_instances_do_not_share_a_rest_port():
+    with socket.create_server(("127.0.0.1", 0), reuse_port=True) as taken:
+        rest = ["--wsapi-host", "127.0.0.1", "--wsapi-port", taken.getsockname()[1], "ryu.app.ofctl_rest"]
+        result = ecp(
+            "run", "--site", "a", "--listen", f"127.0.0.1:{free_port()}", "--framework", "ryu", *rest
+        )
+    assert result.returncode == 2 and result.stderr.endswith("give each instance its own --wsapi-port\n")
+
+
+@pytest.mark.parametrize("command", ["status", "history", "replace", "drain a", "forget a", "move a 1 2"])
 def test_no_cluster(command):
     result = ecp(*command.split())
     assert result.returncode == 1 and "no cluster at" in result.stderr

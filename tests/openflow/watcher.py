@@ -5,7 +5,8 @@ import os
 from pathlib import Path
 
 from ryu.base import app_manager
-from ryu.controller.handler import set_ev_cls
+from ryu.controller import ofp_event
+from ryu.controller.handler import MAIN_DISPATCHER, set_ev_cls
 from ryu.topology import api, event
 
 from ecp_ryu.app import EventPlacement
@@ -15,6 +16,7 @@ class Watcher(app_manager.RyuApp):
     def __init__(self, *args, **kwargs):
         super().__init__(*args, **kwargs)
         self.seen, self.placement, self.site = [], None, None
+        self.kept = {}
 
     @set_ev_cls(EventPlacement)
     def placed(self, placed):
@@ -28,6 +30,18 @@ class Watcher(app_manager.RyuApp):
     def changed(self, change):
         self.seen.append(type(change).__name__)
         self.save()
+
+    @set_ev_cls(event.EventSwitchEnter)
+    def entered(self, entry):
+        self.kept[entry.switch.dp.id] = entry.switch.dp
+
+    @set_ev_cls(ofp_event.EventOFPStateChange, MAIN_DISPATCHER)
+    def promoted(self, change):
+        """Sign the switch with this process's id, through the datapath that it entered with."""
+        if datapath := self.kept.get(change.datapath.id):
+            parser = datapath.ofproto_parser
+            match = parser.OFPMatch(eth_type=0x88B7)
+            datapath.send_msg(parser.OFPFlowMod(datapath, cookie=os.getpid(), priority=9, match=match))
 
     def save(self):
         known = {

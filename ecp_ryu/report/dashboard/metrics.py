@@ -47,7 +47,7 @@ def _families(status: Mapping[str, Any] | None) -> Iterator[Any]:
 
 
 def _gauges(status: Mapping[str, Any]) -> Iterator[tuple[str, str, float]]:
-    masters = list(status["masters"].values())
+    masters = list({**dict.fromkeys(status["stranded"]), **status["masters"]}.values())
     yield "generation", "Number of the placement in force.", status["generation"]
     yield "converged", "Whether every connected switch has confirmed its master.", status["converged"]
     yield "problems", "Problems that 'ecp status' lists.", len(status["problems"])

@@ -62,7 +62,7 @@ def _state(instance: Mapping[str, Any], status: Mapping[str, Any]) -> str:
         if site in supervisor.get(change, ()):
             return change
     if not instance["alive"]:
-        return "dead"
+        return "stopped" if instance["stopped"] else "dead"
     if site in status["controllers"]:
         return "leader" if site == status["leader"] else "controller"
     return "drained" if instance["drained"] else "standby"

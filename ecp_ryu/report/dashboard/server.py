@@ -14,7 +14,7 @@ from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any
 
-from ecp_ryu.cluster.status import troubles
+from ecp_ryu.cluster.health import troubles
 from ecp_ryu.errors import EcpError, InputError, printable
 from ecp_ryu.report.dashboard import metrics
 from ecp_ryu.report.dashboard.watcher import Watcher

@@ -81,7 +81,7 @@ function showInstances(scene) {
 
 function showLegend(scene) {
   const present = new Set(scene.instances.map((each) => each.state));
-  const optional = ["drained", "starting", "stopping"].filter((state) => present.has(state));
+  const optional = ["drained", "starting", "stopping", "stopped"].filter((state) => present.has(state));
   const states = [...(scene.scheme === "lb" ? ["leader"] : []), "controller", "standby", "dead", ...optional, "switch"];
   const entries = [...states.map((state) => [state, state]), ["orphan", "no master"]];
   if (scene.nodes.some((node) => !node.dpid && !node.instance)) entries.push(["absent", "not connected"]);
