@@ -1,0 +1,47 @@
+PRAGMA application_id = 1162039410;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE entries (key TEXT PRIMARY KEY, revision INTEGER NOT NULL, value TEXT);
+INSERT INTO "entries" VALUES('round_trips/s3',1,NULL);
+INSERT INTO "entries" VALUES('instance/s3',1,'{"run":"efffbb6480583f68","host":"edge","pid":14268,"address":["127.0.0.1",6702]}');
+INSERT INTO "entries" VALUES('switches/s3',4,'{"connected":{"0000000000000001":"s1","0000000000000002":"s2","0000000000000003":"s3"},"unusable":{}}');
+INSERT INTO "entries" VALUES('topology',6,'{"nodes":{"s1":{"x":0.0,"y":0.0,"dpid":"0000000000000001"},"s2":{"x":100.0,"y":0.0,"dpid":"0000000000000002"},"s3":{"x":200.0,"y":0.0,"dpid":"0000000000000003"}},"links":[["s1","s2",1.0],["s2","s3",1.0]],"radio":{}}');
+INSERT INTO "entries" VALUES('options/run',6,'{"metric":"distance"}');
+INSERT INTO "entries" VALUES('round_trips/s1',6,NULL);
+INSERT INTO "entries" VALUES('instance/s1',6,'{"run":"4214d0ec7cb21708","host":"edge","pid":14267,"address":["127.0.0.1",6701]}');
+INSERT INTO "entries" VALUES('secret',6,'"0000000000000000000000000000000000000000000000000000000000000000"');
+INSERT INTO "entries" VALUES('coordinator',8,'{"site":"s3","run":"efffbb6480583f68","members":{"s3":"efffbb6480583f68","s1":"4214d0ec7cb21708"}}');
+INSERT INTO "entries" VALUES('history/1',9,'{"generation":1,"time":1797846708.7066846,"cause":"switches s1, s2, s3 connected","provisional":true,"controllers":["s3"],"moved":0,"cost_before":null,"cost_after":null}');
+INSERT INTO "entries" VALUES('switch/0000000000000001',14,'{"ports":[[1,"s1-eth1","ea:15:8b:a0:5a:5c",true]],"links":[[1,"0000000000000002",1]],"edge":[],"probing":[],"hosts":{}}');
+INSERT INTO "entries" VALUES('switch/0000000000000003',14,'{"ports":[[1,"s3-eth1","26:02:eb:66:c9:c8",true]],"links":[[1,"0000000000000002",2]],"edge":[],"probing":[],"hosts":{}}');
+INSERT INTO "entries" VALUES('switch/0000000000000002',14,'{"ports":[[1,"s2-eth1","8a:26:80:84:a3:25",true],[2,"s2-eth2","36:d0:7e:a1:84:ac",true]],"links":[[1,"0000000000000001",1],[2,"0000000000000003",1]],"edge":[],"probing":[],"hosts":{}}');
+INSERT INTO "entries" VALUES('history/2',27,'{"generation":2,"time":1797846709.981381,"cause":"switches s1, s2, s3 connected","provisional":false,"controllers":["s3"],"moved":0,"cost_before":300.0,"cost_after":300.0}');
+INSERT INTO "entries" VALUES('switches/s1',59,'{"connected":{"0000000000000001":"s1","0000000000000002":"s2","0000000000000003":"s3"},"unusable":{}}');
+INSERT INTO "entries" VALUES('history/3',65,'{"generation":3,"time":1797846713.3571901,"cause":"control connections changed","provisional":false,"controllers":["s1","s3"],"moved":1,"cost_before":300.0,"cost_after":130.0}');
+INSERT INTO "entries" VALUES('positions',83,'{"s2":[30.0,5.0]}');
+INSERT INTO "entries" VALUES('history/4',85,'{"generation":4,"time":1797846714.5380785,"cause":"ecp replace; node s2 moved","provisional":false,"controllers":["s1","s3"],"moved":1,"cost_before":176.07351351694948,"cost_after":36.4138126514911}');
+INSERT INTO "entries" VALUES('options/replace',85,'{"scheme":"lb","gamma":0.01}');
+INSERT INTO "entries" VALUES('request/8c8c9876cbc056a0',89,NULL);
+INSERT INTO "entries" VALUES('drain/s3',93,'true');
+INSERT INTO "entries" VALUES('history/5',95,'{"generation":5,"time":1797846714.617298,"cause":"instance s3 drained","provisional":true,"controllers":["s1"],"moved":1,"cost_before":36.4138126514911,"cost_after":null}');
+INSERT INTO "entries" VALUES('beat/s1',105,'31');
+INSERT INTO "entries" VALUES('beat/s3',106,'33');
+INSERT INTO "entries" VALUES('evaluation',107,'{"cost":{"total":230.4138126514911,"delay":230.4138126514911,"sync":0.0},"exceeded":[],"backups":{"0000000000000001":[],"0000000000000002":[],"0000000000000003":[]},"delays":{"0000000000000001":0.0,"0000000000000002":30.4138126514911,"0000000000000003":200.0},"warnings":[],"solve_seconds":0.002926852001110092}');
+INSERT INTO "entries" VALUES('placement',107,'{"generation":6,"masters":{"0000000000000001":"s1","0000000000000002":"s1","0000000000000003":"s1"},"nodes":{"0000000000000001":"s1","0000000000000002":"s2","0000000000000003":"s3"},"failovers":0,"cause":"instance s3 drained","provisional":false,"plan":{"format":1,"scheme":"lb","gamma":0.01,"metric":"distance","controllers":["s1"],"leader":"s1","cost":{"total":230.4138126514911,"delay":230.4138126514911,"sync":0.0},"unit":"m"},"options":{"metric":"distance","scheme":"lb","gamma":0.01}}');
+INSERT INTO "entries" VALUES('history/6',107,'{"generation":6,"time":1797846715.1243231,"cause":"instance s3 drained","provisional":false,"controllers":["s1"],"moved":0,"cost_before":230.4138126514911,"cost_after":230.4138126514911}');
+INSERT INTO "entries" VALUES('roles/s3',108,'{"generation":6,"floor":6,"masters":[],"ready":{},"busy":false,"handovers":[0,0.0]}');
+INSERT INTO "entries" VALUES('roles/s1',110,'{"generation":6,"floor":6,"masters":["0000000000000001","0000000000000002","0000000000000003"],"ready":{},"busy":false,"handovers":[3,0.08420976500019606]}');
+CREATE TABLE history (revision INTEGER PRIMARY KEY, stamp INTEGER NOT NULL);
+INSERT INTO "history" VALUES(110,-2570449364576735931);
+CREATE INDEX entries_by_revision ON entries (revision);
+CREATE INDEX tombstones ON entries (revision) WHERE value IS NULL;
+CREATE TRIGGER written AFTER INSERT ON entries
+WHEN NOT EXISTS (SELECT 1 FROM history WHERE revision = NEW.revision) BEGIN
+    INSERT INTO history VALUES (NEW.revision, random());
+    DELETE FROM history WHERE revision < NEW.revision - 1000;
+    DELETE FROM entries WHERE value IS NULL AND revision < NEW.revision - 1000;
+END;
+CREATE TRIGGER wiped AFTER DELETE ON entries WHEN OLD.value IS NOT NULL BEGIN
+    UPDATE history SET stamp = random();
+END;
+COMMIT;
