@@ -14,21 +14,23 @@ from ecp_ryu.placement.problem import Found, Problem, Progress, Solution
 
 CROWDED = 300  # controllers
 _GROWTH = 1.4
-_ROUNDS = 15
+_ROUNDS = 30
 
 
 def crowded_sites(problem: Problem, seed: int, progress: Progress) -> Found:
     """The centres of compact cells, and what local moves make of them. Costs leave the capacity aside."""
     points, unlimited = coordinates(problem, kernel=False), replace(problem, capacity=None, reachable={})
     first = _best_centres(unlimited, points, progress)
-    solutions = first, improve_by_patches(unlimited, points, first, seed, progress)
+    moved = improve_by_patches(unlimited, points, first, seed, progress)
+    # A patch with very many nodes offers only a sample of them as sites.
+    centred = _centres(unlimited, points, np.unique(moved.masters, return_inverse=True)[1], len(moved.sites))
+    solutions = first, moved, centred
     return {tuple(solution.sites.tolist()): solution.total for solution in solutions}
 
 
 def rearranged(problem: Problem, sites: np.ndarray, seed: int, progress: Progress) -> Found:
     """What local moves make of these sites, on a problem without capacity or reach."""
-    first = price_sites(problem, sites)
-    assert first is not None
+    first = _priced(problem, sites)
     best = improve_by_patches(problem, coordinates(problem, kernel=False), first, seed, progress)
     return {tuple(best.sites.tolist()): best.total}
 
@@ -39,8 +41,7 @@ def _best_centres(problem: Problem, points: np.ndarray, progress: Progress) -> S
     count = min(max(problem.fewest, CROWDED), problem.most) if problem.gamma else problem.most
     while True:
         progress(f"trying {count} controllers", 0)
-        solution = price_sites(problem, _centres(problem, points, count))
-        assert solution is not None
+        solution = _centres(problem, points, split_into_cells(points, problem.weights, count), count)
         if best and solution.total > best.total:
             return best
         if count == problem.most or not solution.total:
@@ -48,16 +49,21 @@ def _best_centres(problem: Problem, points: np.ndarray, progress: Progress) -> S
         best, count = solution, min(int(count * _GROWTH), problem.most)
 
 
-def _centres(problem: Problem, points: np.ndarray, count: int) -> np.ndarray:
+def _centres(problem: Problem, points: np.ndarray, labels: np.ndarray, count: int) -> Solution:
+    """The candidates at the means of these cells, once the cells have settled around them."""
     from scipy.spatial import KDTree
 
-    if count == len(problem.candidates):
-        return problem.candidates
-    labels = split_into_cells(points, problem.weights, count)
     for _ in range(_ROUNDS):
         centres = cell_means(points, problem.weights, labels)
         labels = np.unique(KDTree(centres).query(points)[1], return_inverse=True)[1]
     nearest = problem.candidates[KDTree(points[problem.candidates]).query(centres)[1]]
     # Where two centres share a candidate, others from all over the list make up the count.
     spare = np.random.default_rng(0).permutation(problem.candidates)
-    return np.array(list(dict.fromkeys(np.concatenate([problem.required, nearest, spare]).tolist()))[:count])
+    sites = list(dict.fromkeys(np.concatenate([problem.required, nearest, spare]).tolist()))[:count]
+    return _priced(problem, np.array(sites))
+
+
+def _priced(problem: Problem, sites: np.ndarray) -> Solution:
+    solution = price_sites(problem, sites)
+    assert solution is not None  # only a capacity or a reach can leave a node unserved
+    return solution
