@@ -33,9 +33,19 @@ def new_environment(folder, python, *options):
     return folder / "venv"
 
 
-def test_the_wheel_on_python_3_9_with_the_stock_ryu_manager(tmp_path):
-    uv("build", "--out-dir", tmp_path, ROOT)
-    (wheel,) = tmp_path.glob("*.whl")
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    uv("build", "--out-dir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_on_python_3_9_with_the_os_ken_of_that_python(tmp_path, wheel):
+    uv("pip", "install", "--python", new_environment(tmp_path, "3.9"), wheel, "os-ken")
+    assert_places_and_runs(tmp_path, "ecp", "os_ken")
+
+
+def test_the_wheel_on_python_3_9_with_the_stock_ryu_manager(tmp_path, wheel):
     (tmp_path / "build.txt").write_text("setuptools<67.7")
     options = ["--python", new_environment(tmp_path, "3.9"), "--build-constraint", tmp_path / "build.txt"]
     uv("pip", "install", *options, f"ecp-ryu[ryu] @ {wheel.as_uri()}", "eventlet==0.30.2")

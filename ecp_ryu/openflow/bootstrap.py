@@ -34,7 +34,7 @@ def load_framework(wanted: str | None = None) -> str:
         warnings.simplefilter("ignore")  # eventlet's advice to move off it is not for our users
         hub = import_module(f"{package}.lib.hub")
         if hasattr(hub, "eventlet"):
-            hub.patch()
+            hub.eventlet.monkey_patch()  # not hub.patch, which in os-ken 3 patches only threads
             # Ryu 4.34 imports this name, which eventlet dropped in 0.30.3.
             vars(hub.eventlet.wsgi).setdefault("ALREADY_HANDLED", object())
         import_module(f"{package}.base.app_manager")
