@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="price your own choice beside ours: ids or names, with commas between (repeatable)",
     )
-    parser.add_argument("--compare", metavar="FILE", help="compare with a placement saved by --json")
+    parser.add_argument("--saved", metavar="FILE", help="compare with a placement saved by --json")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
     from ecp_ryu.report.exports import PLACEMENT_SUFFIXES
     from ecp_ryu.topology.sites import find_sites
 
-    saved = None if args.compare is None else _read_placement(args.compare)
+    saved = None if args.saved is None else _read_placement(args.saved)
     graph, options = prepare(args, PLACEMENT_SUFFIXES)
     own_sites = find_sites(graph.nodes, args.price or ())
     if saved:

@@ -89,9 +89,9 @@ def test_own_sites_are_priced_beside_ours(run):
 
 def test_a_saved_placement_is_compared_on_the_changed_network(run, tmp_path):
     run("place", "line.csv", "--export", "old.json")
-    assert run("place", "line.csv", "--compare", "old.json", "--json")["saved"]["moved"] == 0
+    assert run("place", "line.csv", "--saved", "old.json", "--json")["saved"]["moved"] == 0
     (tmp_path / "line.csv").write_text(LINE.replace("p10,10", "p12,12"))
-    saved = run("place", "line.csv", "--compare", "old.json", "--json")["saved"]
+    saved = run("place", "line.csv", "--saved", "old.json", "--json")["saved"]
     assert (saved["controllers"], saved["removed"], saved["added"], saved["moved"]) == (
         ["p2"],
         ["p10"],
@@ -151,7 +151,7 @@ def test_inspect_says_what_was_read_and_assumed(run):
         ("place line.csv --export no/where.csv", "there is no folder no"),
         ("place line.csv --export ./line.csv", "it is an input"),
         ("place line.csv --export out.geojson", "GeoJSON needs latitudes"),
-        (f"place line.csv --compare {ALPS}", "is not a placement saved by --json"),
+        (f"place line.csv --saved {ALPS}", "is not a placement saved by --json"),
         ("sweep line.csv --over controllers --values 3-1", "look like 1-8"),
         ("sweep line.csv --over controllers --values 1-9999999999", "over the limit"),
         ("sweep line.csv --values nan", "gamma must be"),

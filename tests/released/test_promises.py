@@ -51,5 +51,5 @@ def test_a_placement_of_format_1_opens_whole():
     saved = json.loads(path.read_text())
     placement = ecp_ryu.Placement.from_dict(saved)
     assert (placement.leader, placement.assignment) == (saved["leader"], saved["assignment"])
-    result = ecp("place", "example:village", "--scheme=lb", f"--compare={path}")
+    result = ecp("place", "example:village", "--scheme=lb", f"--saved={path}")
     assert result.returncode == 0 and "From saved to ours" in result.stdout

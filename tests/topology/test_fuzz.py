@@ -112,7 +112,7 @@ def test_fuzz_a_saved_placement(tmp_path, capsys, position, value):
     network, saved = SAMPLES / "alps.json", tmp_path / "saved.json"
     placement = ecp_ryu.price(ecp_ryu.read_topology(network), ["zrh", "brn"], scheme="lb")
     saved.write_text(retyped(json.dumps(placement.to_dict()), position, value))
-    status = main(["place", str(network), "--compare", str(saved), "--json"])
+    status = main(["place", str(network), "--saved", str(saved), "--json"])
     out, err = capsys.readouterr()
     assert "saved" in json.loads(out) if status == 0 else (status, err.count("\n")) == (2, 1)
 
