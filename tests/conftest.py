@@ -10,6 +10,12 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_collection_modifyitems(items):
+    """The files with network tests take longest, so no worker should begin one when the others have ended."""
+    slow = {item.path for item in items if item.get_closest_marker("network")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 @pytest.fixture(autouse=True)
 def private_default_store(tmp_path, monkeypatch):
     monkeypatch.delenv("ECP_STORE", raising=False)

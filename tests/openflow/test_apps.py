@@ -74,7 +74,11 @@ def test_simple_switch_13_loses_nothing_across_handovers(lab):
 def test_the_topology_api_sees_everything_and_a_handover_is_no_change(lab):
     lab.pingall()
     hosts = {host.MAC(): lab.switches[node].dpid for node, host in lab.hosts.items()}
-    views = wait_until_all_know(lab, "the hosts", lambda view: view["hosts"] == hosts)
+    views = wait_until_all_know(
+        lab,
+        "the hosts",
+        lambda view: view["hosts"] == hosts and view["events"].count("EventHostAdd") >= len(hosts),
+    )
     for view in views:
         assert view["switches"] == list(range(1, 8)) and len(view["links"]) == 12
     rotate(lab, 1)
@@ -86,8 +90,8 @@ def test_the_topology_api_sees_everything_and_a_handover_is_no_change(lab):
     assert not {"EventLinkDelete", "EventSwitchLeave"} & set(later[0]["events"])
 
     lab.set_link("s1", "s2", False)
-    views = wait_until_all_know(lab, "the failure", lambda view: [1, 2] not in view["links"])
-    assert views[0]["events"].count("EventLinkDelete") == 2
+    views = wait_until_all_know(lab, "the failure", lambda view: view["events"].count("EventLinkDelete") >= 2)
+    assert views[0]["events"].count("EventLinkDelete") == 2 and [1, 2] not in views[0]["links"]
     lab.set_link("s1", "s2", True)
     wait_until_all_know(lab, "the repair", lambda view: len(view["links"]) == 12)
 
