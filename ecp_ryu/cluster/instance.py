@@ -105,12 +105,17 @@ class Instance:
         self._wake()
 
     def relieved(self) -> bool:
-        """Whether no switch is left here that another instance could take."""
+        """Whether no switch is left here that another instance could take, and the store knows it."""
         site, masters = self.member.site, self.view.get("placement", NO_PLACEMENT)["masters"]
-        return site not in self.roster.serving and not any(
-            (switch.mastership.holding or masters.get(dpid) == site)
-            and self.roster.serving.intersection(self.roster.reach.get(dpid, ()))
-            for dpid, switch in self.switches.items()
+        told = not self._stale_reports and self.view.get(f"roles/{site}") == self._reports[f"roles/{site}"]
+        return (
+            told
+            and site not in self.roster.serving
+            and not any(
+                (switch.mastership.holding or masters.get(dpid) == site)
+                and self.roster.serving.intersection(self.roster.reach.get(dpid, ()))
+                for dpid, switch in self.switches.items()
+            )
         )
 
     def tick(self, now: float) -> None:
@@ -197,6 +202,7 @@ class Instance:
             mine=master == site,
             held_elsewhere=any(holder != site for holder in self.roster.holders.get(dpid, ())),
             successor=ready.get(dpid),
+            framed=self.roster.framed,
         )
 
     def _report_roles(self) -> None:
@@ -228,6 +234,7 @@ class Instance:
             "floor": floor,
             "masters": masters,
             "ready": ready,
+            "framed": sorted(filter(None, (each.mastership.framed for each in self.switches.values()))),
             "busy": busy,
             "handovers": self._handovers,
         }

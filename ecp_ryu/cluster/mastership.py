@@ -2,8 +2,8 @@
 
     new master                           old master
     JOINING   SLAVE (a fence), EQUAL
-    READY     publishes a token    --->  MARKING    adds and deletes a flow with the token as cookie
-              holds back events    <-- flow removed -->  stops taking events
+    READY     publishes a token    --->  MARKING    has the switch send both a marker with that token
+              holds back events    <-- the marker -->    stops taking events
                                          FINISHING  its apps work off their queues
                                          RELEASING  a barrier
     CLAIMING  MASTER               <---  STANDBY    no longer reports the switch as its own
@@ -12,11 +12,15 @@
 The marker reaches both at the same point in their streams, so each event has one owner. Apps get
 nothing before the switch has confirmed MASTER, and the switch refuses that if anyone has claimed it
 under a later generation meanwhile. The steps follow ElastiCon (Dixit et al., ANCS 2014).
+
+The marker comes twice. A frame keeps its place among the packet-ins, but a swamped switch may drop it
+for one side. A flow's removal always arrives, but Open vSwitch sends it from another thread, so that a
+packet-in can pass it on one connection only. The old master stops at the first, and tells which that was.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from enum import Enum, IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -48,7 +52,7 @@ class Channel(Protocol):
     def request_role(self, role: Role, generation: int, tag: int) -> None: ...
     def barrier(self, tag: int) -> None: ...
     def mark(self, token: int, tag: int) -> None:
-        """Add the marker flow and delete it, with a barrier after each. The last has this tag."""
+        """Add the marker flow, send the frame, delete the flow, and ask for a barrier with this tag."""
 
     def attach(self, events: list[Any]) -> None:
         """Tell the apps that the switch has connected, then give them these events."""
@@ -65,6 +69,7 @@ class Orders(NamedTuple):
     mine: bool = False
     held_elsewhere: bool = False  # by a live instance, which can hand it over
     successor: int | None = None  # the token of the assigned instance, once that is ready
+    framed: Set[int] = frozenset()  # the tokens whose old masters stopped at the frame
 
 
 def ahead(theirs: int, ours: int) -> int:
@@ -90,6 +95,7 @@ class Mastership:
         self.taking = False  # the switch's events go to this instance's apps
         self.held_back: list[Any] | None = None
         self.token: int | None = None
+        self.framed: int | None = None  # the token, if this side stopped at its frame
         self.floor = 0  # the lowest generation that the switch accepts, as last seen
         self.confirmed = 0  # the generation under which the switch last confirmed MASTER
         self.handovers: list[float] = []  # seconds each; for the caller to count and clear
@@ -98,6 +104,7 @@ class Mastership:
         self._changed = changed
         self._holding_changed = holding_changed
         self._orders = Orders()
+        self._marked_at: dict[bool, int] = {}  # where in `held_back` each came, by whether it was the frame
         self._claim = 0  # the generation of the attempt in progress
         self._began: float | None = None
         self._tags = 0
@@ -207,13 +214,16 @@ class Mastership:
             self._enter(Phase.STANDBY, now, None)
             self._advance(now)
 
-    def marker(self, token: int, now: float) -> None:
+    def marker(self, token: int, is_frame: bool, now: float) -> None:
         if token != self.token:
             return
         if self.phase is Phase.MARKING:
+            self.framed = token if is_frame else None
             self._finish(now)
-        elif self.phase in (Phase.READY, Phase.CLAIMING) and self.held_back is None:
-            self.held_back = []
+        elif self.phase in (Phase.READY, Phase.CLAIMING):
+            if self.held_back is None:
+                self.held_back, self._marked_at = [], {}
+            self._marked_at.setdefault(is_frame, len(self.held_back))
 
     def apps_finished(self, tag: int, now: float) -> None:
         if tag == self._awaited and self.phase is Phase.FINISHING:
@@ -232,6 +242,8 @@ class Mastership:
     def _advance(self, now: float) -> None:
         orders, phase = self._orders, self.phase
         may_claim = orders.mine and self.floor <= orders.generation
+        if orders.held_elsewhere and not self.holding:
+            self.framed = None  # the new master has read it
         if phase is Phase.STANDBY and self.refuses:
             if now >= self._not_before:
                 self._ask(now)
@@ -301,7 +313,11 @@ class Mastership:
             self.handovers.append(now - self._began)
         self.confirmed = self._claim
         self._enter(Phase.MASTER, now, None)
-        self._channel.attach(self.held_back or [])
+        held_back, by_frame = (
+            self.held_back or [],
+            self.token in self._orders.framed and True in self._marked_at,
+        )
+        self._channel.attach(held_back[self._marked_at.get(by_frame, len(held_back)) :])
         self.held_back = self.token = self._began = None
         self.taking = True
 

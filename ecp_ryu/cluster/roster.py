@@ -20,6 +20,8 @@ class Roster:
         self.names: dict[str, str] = {}  # every connected switch, by dpid
         self.reach: dict[str, list[str]] = {}  # the sites that it answers
         self.holders: dict[str, list[str]] = {}  # the sites that it has confirmed as master
+        # Of stopped instances too, as one may leave right after its last handover.
+        self.framed = {token for roles in view.group("roles").values() for token in roles.get("framed", ())}
         self._roles = {site: view.get(f"roles/{site}", {}) for site in self.live}
         for site in self.live:
             report = view.get(f"switches/{site}", {})

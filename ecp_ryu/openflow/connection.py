@@ -111,7 +111,10 @@ class Connection:
         if kind == ofproto.OFPT_PACKET_IN:
             if not lldp.looks_ours(message.data):
                 return False
-            self._instance.discovery.heard(switch.dpid, message.match.get("in_port"), message.data)
+            if (token := messages.token_in(message)) is not None:
+                mastership.marker(token, True, now)
+            else:
+                self._instance.discovery.heard(switch.dpid, message.match.get("in_port"), message.data)
         elif kind == ofproto.OFPT_PORT_STATUS:
             if message.desc.port_no <= ofproto.OFPP_MAX:
                 port = None if message.reason == ofproto.OFPPR_DELETE else _port(message.desc)
@@ -120,7 +123,7 @@ class Connection:
         elif kind == ofproto.OFPT_FLOW_REMOVED:
             if not messages.is_marker(message):
                 return False
-            mastership.marker(message.cookie & messages.TOKEN_MASK, now)
+            mastership.marker(message.cookie & messages.TOKEN_MASK, False, now)
         elif kind == ofproto.OFPT_EXPERIMENTER and messages.is_demotion(message):
             mastership.deposed(now)
         elif messages.is_ours(message) and kind != ofproto.OFPT_ECHO_REQUEST:

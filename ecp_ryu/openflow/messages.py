@@ -39,6 +39,13 @@ def is_marker(message: Any) -> bool:
     return message.cookie & ~TOKEN_MASK == COOKIE_PREFIX
 
 
+def token_in(packet_in: Any) -> int | None:
+    """That of a marker frame. It is kept from the apps as a probe is, but comes from no port."""
+    from_us = packet_in.match.get("in_port") == ofproto.OFPP_CONTROLLER
+    probe = lldp.decode(packet_in.data, b"") if from_us else None
+    return probe.revision if probe else None
+
+
 def is_demotion(message: Any) -> bool:
     role = int.from_bytes(message.data[:4], "big")
     return (message.experimenter, message.exp_type) == _ROLE_STATUS and role != ofproto.OFPCR_ROLE_MASTER
@@ -66,7 +73,13 @@ def echo_sent_at(reply: Any) -> float | None:
 
 def packet_out(port: int, frame: bytes) -> bytes:
     head = _PACKET_OUT.pack(
-        ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER, 16, ofproto.OFPAT_OUTPUT, 16, port, 0
+        ofproto.OFP_NO_BUFFER,
+        ofproto.OFPP_CONTROLLER,
+        16,
+        ofproto.OFPAT_OUTPUT,
+        16,
+        port,
+        ofproto.OFPCML_NO_BUFFER,
     )
     return _message(ofproto.OFPT_PACKET_OUT, UNTAGGED, head + frame)
 
@@ -79,7 +92,7 @@ def _flow_mod(transaction: int, **fields: Any) -> bytes:
 
 
 def marker(token: int, tag: int) -> bytes:
-    """Add a flow that no frame matches, and delete it."""
+    """Add a flow that no frame matches, send a frame to the controllers, and delete the flow."""
     flow = {
         "cookie": COOKIE_PREFIX | token,
         "priority": 1,
@@ -87,7 +100,8 @@ def marker(token: int, tag: int) -> bytes:
     }
     add = _flow_mod(xid(tag), flags=ofproto.OFPFF_SEND_FLOW_REM, hard_timeout=_MARKER_SECONDS, **flow)
     delete = _flow_mod(xid(tag), command=ofproto.OFPFC_DELETE_STRICT, **flow)
-    return add + barrier(UNTAGGED) + delete + barrier(xid(tag))
+    frame = lldp.encode(lldp.Probe(0, 0, 0, revision=token), bytes(6), b"")
+    return add + barrier(UNTAGGED) + packet_out(ofproto.OFPP_CONTROLLER, frame) + delete + barrier(xid(tag))
 
 
 @cache

@@ -57,6 +57,7 @@ class Switch:
     def __init__(self, dpid):
         self.dpid, self.generation, self.wires = dpid, NO_GENERATION, []
         self.marks = self.tells_demotion = True
+        self.drops_frames = False
 
     def roles(self):
         return {wire.process.site: wire.role for wire in self.wires}
@@ -85,8 +86,22 @@ class Switch:
         if wire.role == Role.SLAVE or not self.marks:
             wire.reply("error", tag, False)
         else:
-            self.broadcast("marker", token)
+            self.send_markers(wire.world, token)
         wire.reply("barrier_reply", tag)
+
+    def send_markers(self, world, token):
+        """Either the frame may be dropped, or the flow's removal comes to each at a moment of its own."""
+
+        def removed(wires):
+            for wire in wires:
+                if wire.role != Role.SLAVE:
+                    wire.reply("marker", token, False)
+
+        for wire in self.wires:
+            if wire.role != Role.SLAVE and not (self.drops_frames and world.random.random() < 0.5):
+                wire.reply("marker", token, True)
+        for wires in [self.wires] if self.drops_frames else [[wire] for wire in self.wires]:
+            world.later(world.random.random() * 0.03, removed, wires)
 
     def barrier(self, wire, tag):
         wire.reply("barrier_reply", tag)

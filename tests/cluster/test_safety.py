@@ -68,6 +68,7 @@ def run_schedule(seed):
     chance = world.random
     world.switches[0].marks = chance.random() < 0.8
     world.switches[1].tells_demotion = chance.random() < 0.5
+    world.switches[2].drops_frames = chance.random() < 0.5
     world.run(1.2)
     end = 0
     for _ in range(chance.randint(1, 3)):
@@ -107,6 +108,18 @@ def old_master_reads_past_the_marker(patch):
     patch.setattr(Mastership, "_finish", lambda self, now: (finish(self, now), setattr(self, "taking", True)))
 
 
+def only_the_flow_is_a_marker(patch):
+    marker = Mastership.marker
+    patch.setattr(
+        Mastership, "marker", lambda self, token, frame, now: frame or marker(self, token, frame, now)
+    )
+
+
+def new_master_takes_the_first_marker_for_the_old_ones(patch):
+    marker = Mastership.marker
+    patch.setattr(Mastership, "marker", lambda self, token, _frame, now: marker(self, token, False, now))
+
+
 def abandoned_handover_stays_equal(patch):
     ask = Mastership._ask
 
@@ -139,6 +152,8 @@ def wiped_store_starts_from_one(patch):
     ("bug", "finding"),
     [
         (old_master_reads_past_the_marker, "went to"),
+        (only_the_flow_is_a_marker, "went to"),
+        (new_master_takes_the_first_marker_for_the_old_ones, "went to"),
         (abandoned_handover_stays_equal, "not settled.*EQUAL"),
         (generation_is_reused, "generation . follows"),
         (wiped_store_starts_from_one, "not settled"),
