@@ -73,7 +73,7 @@ class _Run:
         self._placements: list[dict[str, Any]] = []
         self._events: list[dict[str, Any]] = []
         self._answers: list[Answer] = []
-        self._steps = 0
+        self._steps = self._generation = 0
         self._error: dict[str, float] | None = None
 
     def measure(self) -> dict[str, Any]:
@@ -93,6 +93,7 @@ class _Run:
                     finished.result()
             finally:
                 self._stopped.set()
+        self._note_placements()  # an event may have outlasted the last sample
         for serial, milliseconds, processing in self._answers + lab.control_path.take_answers():
             prober.probes[serial].milliseconds, prober.probes[serial].processing = milliseconds, processing
         rows = tabulate(self._samples, prober.probes, pinger.pings, self._start)
@@ -132,7 +133,7 @@ class _Run:
 
     def _sample(self) -> None:
         lab, scenario = self._lab, self._scenario
-        generation = lab.cluster.status()["generation"]
+        self._generation = lab.cluster.status()["generation"]
         for row in range(math.ceil(scenario.duration / scenario.interval - 1e-9) + 1):
             moment = min(row * scenario.interval, scenario.duration)
             # A client that looks away waits for new heartbeats, and would then sample too late.
@@ -146,16 +147,18 @@ class _Run:
             self._answers += lab.control_path.take_answers()
             status = lab.cluster.status()
             predicted = predicted_round_trip(lab.cluster.view, status)
-            new = [entry for entry in lab.cluster.history() if entry["generation"] > generation]
-            generation = max([generation, *(entry["generation"] for entry in new)])
-            self._placements += [
-                {**entry, "time": round(entry["time"] - self._wall_start, 3)} for entry in new
-            ]
-            handovers, links = sum(entry["moved"] for entry in new), len(lab.terrain.working_links())
+            handovers, links = self._note_placements(), len(lab.terrain.working_links())
             self._samples.append(
                 Sample(moment, len(status["controllers"]), status["masters"], predicted, handovers, links)
             )
         self._error = lab.control_path.take_errors()
+
+    def _note_placements(self) -> int:
+        """Returns how many switches the new ones have moved."""
+        new = [entry for entry in self._lab.cluster.history() if entry["generation"] > self._generation]
+        self._generation = max([self._generation, *(entry["generation"] for entry in new)])
+        self._placements += [{**entry, "time": round(entry["time"] - self._wall_start, 3)} for entry in new]
+        return sum(entry["moved"] for entry in new)
 
     def _send(self, prober: Prober, pinger: Pinger) -> None:
         scenario, chance = self._scenario, random.Random(self._scenario.seed)

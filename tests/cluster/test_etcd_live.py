@@ -45,7 +45,8 @@ def lab(sandbox, etcd):
 def before(lab, etcd):
     """The status of a sound cluster in which every instance has switches."""
     etcd.heal()
-    lab.wait_converged(quiet=0)
+    # After a partition, an instance is alive sooner than it trusts its switches again.
+    wait_for(lambda: not lab.wait_converged(quiet=0)["problems"], "the last problem to end", 90)
     lab.cluster.replace()
     status = lab.wait_converged()
     assert set(status["masters"].values()) == set(ADDRESSES)

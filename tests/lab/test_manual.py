@@ -122,7 +122,7 @@ class TestSessions:
         assert [event["error"] for event in result["events"]] == [None] * 3
         causes = "; ".join(entry["cause"] for entry in result["placements"])
         assert all(cause in causes for cause in ("moved", "ap18 lost", "ecp replace"))
-        assert result["series"][-1]["controllers"] == 2 and result["summary"]["duplicates"] == 0
+        assert len(result["placements"][-1]["controllers"]) == 2 and result["summary"]["duplicates"] == 0
         assert f"handovers: {result['summary']['handovers']}," in done.stdout
 
     def test_only_live_placement_follows_the_cars(self, comparison):
