@@ -31,7 +31,7 @@ def test_a_mobile_scenario_runs_unattended(tmp_path):
     assert summary["probes"] == 600 and summary["duplicates"] == 0
     assert [bool(event["error"]) for event in result["events"]] == [False, False, False, True]
     assert any("moved" in entry["cause"] and entry["moved"] for entry in result["placements"])
-    assert (series[0]["controllers"], series[-1]["controllers"]) == (2, 1)
+    assert (series[0]["controllers"], len(result["placements"][-1]["controllers"])) == (2, 1)
     assert series[-1]["ping_loss"] == 1 > min(row["ping_loss"] for row in series)
     assert summary["mean_ms"] < summary["port_to_port_ms"]
     assert summary["processing_ms"] < summary["mean_ms"] - 40
