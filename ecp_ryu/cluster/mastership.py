@@ -105,6 +105,7 @@ class Mastership:
         self._holding_changed = holding_changed
         self._orders = Orders()
         self._marked_at: dict[bool, int] = {}  # where in `held_back` each came, by whether it was the frame
+        self._asked_again = False  # with a barrier, since the marker is overdue
         self._claim = 0  # the generation of the attempt in progress
         self._began: float | None = None
         self._tags = 0
@@ -143,8 +144,12 @@ class Mastership:
                 "%s: its master did not hand over in time; taking it by a bare role change", self.label
             )
             self._send_claim(now)
+        elif self.phase is Phase.MARKING and not self._asked_again:
+            # The marker may only be unread, on a busy machine. It cannot be once a later reply has been read.
+            self._asked_again = True
+            self._channel.barrier(self._enter(Phase.MARKING, now, FINISH_SECONDS))
         elif self.phase is Phase.MARKING:
-            self._without_marker("did not report the marker flow's removal", now)
+            self._without_marker("does not answer", now)
         elif self.phase is Phase.FINISHING:
             LOG.warning("%s: handing over though an app is still busy with its events", self.label)
             self._release(now)
@@ -207,7 +212,9 @@ class Mastership:
             self._refused("refused a role request", now)
 
     def barrier_reply(self, tag: int, now: float) -> None:
-        if tag == self._awaited and self.phase is Phase.MARKING:
+        if tag == self._awaited and self.phase is Phase.MARKING and self._asked_again:
+            self._without_marker("sent no marker", now)
+        elif tag == self._awaited and self.phase is Phase.MARKING:
             self._deadline = now + MARKER_SECONDS
         elif tag == self._awaited and self.phase is Phase.RELEASING:
             self._let_go()
@@ -265,7 +272,7 @@ class Mastership:
                 self._send_claim(now)
         elif phase is Phase.MASTER:
             if not orders.mine and orders.successor is not None:
-                self.token = orders.successor
+                self.token, self._asked_again = orders.successor, False
                 self._channel.mark(self.token, self._enter(Phase.MARKING, now, HANDOVER_SECONDS))
             elif may_claim and self.confirmed != orders.generation and self._audit is None:
                 # Shuts out a claim that a frozen instance still means to make under an older placement.

@@ -86,7 +86,7 @@ class _Story:
             if [site for site, role in own.items() if role != "slave"] != [self.masters[node]]:
                 raise EcpError(f"switch {node} should have {self.masters[node]} as its one master: {own}")
         say("Every switch has one master.")
-        pings = lab.pingall()
+        pings = lab.pingall(timeout=20)
         say(f"Pings between the hosts: {pings.sent} sent, {pings.lost} lost, {pings.duplicates} repeated.")
         if pings.lost or pings.duplicates:
             raise EcpError("the hosts should have reached each other exactly once")

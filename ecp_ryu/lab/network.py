@@ -180,6 +180,8 @@ class Network:
     def _configure(self, host: Host) -> None:
         port = host.defaultIntf()
         script = ["link set lo up", f"address add {host.params['ip']} dev {port}", f"link set {port} up"]
+        # On a busy machine, a flood through the controllers can outlast the kernel's three tries.
+        script.append(f"ntable change name arp_cache dev {port} mcast_probes 20")
         if len(self.hosts) > _MOST_HOSTS_WITH_ARP:
             others = (other for other in self.hosts.values() if other is not host)
             script += [f"neighbour add {other.IP()} lladdr {other.MAC()} dev {port}" for other in others]

@@ -208,6 +208,31 @@ def test_a_switch_without_the_marker_gets_a_bare_role_change(world, caplog):
     assert "refused the marker flow; falling back to a bare role change" in caplog.text
 
 
+@pytest.mark.parametrize("marker_comes", [True, False])
+def test_a_marker_that_is_only_unread_is_waited_for(world, caplog, marker_comes):
+    def mark(wire, token, tag):
+        wire.reply("barrier_reply", tag)
+        world.later(0.011, stall, wire)
+        if marker_comes:
+            world.later(0.012, wire.switch.send_markers, world, token)
+
+    def stall(wire):
+        wire.process.cuts = world.switches
+        world.later(0.8, resume, wire.process)
+
+    def resume(process):
+        process.cuts = ()
+        process.resume()
+
+    victim = busiest(world)
+    for switch in world.switches:
+        switch.mark = mark
+    world.store.write({f"drain/{victim.site}": True})
+    world.run(2)
+    world.run_until(world.settled)
+    assert ("bare role change" in caplog.text) != marker_comes
+
+
 def test_a_switch_that_refuses_roles_is_reported_and_tried_again(world, monkeypatch):
     switch = world.switches[0]
     with monkeypatch.context() as patch:

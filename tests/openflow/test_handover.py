@@ -19,13 +19,12 @@ def lab(request):
 
 
 def assert_nothing_lost(lab, traffic, seen_before):
-    assert traffic.finish() == (0, 0)
+    assert (traffic.finish(), bare_claims(lab)) == ((0, 0), [])
     events = recorded(lab)[seen_before:]
     assert sorted(number for _, what, _, number in events if what == "packet") == list(
         range(len(traffic.sent))
     )
     assert [event for event in events if event[1] == "unexpected"] == []
-    assert bare_claims(lab) == []
     assert "IS_SLAVE" not in (lab.sandbox.directory / "ovs" / "ovs-vswitchd.log").read_text()
 
 
