@@ -40,13 +40,13 @@ class Neighbours:
         }
         # Each counts down in seconds.
         self._heard = {(port, dpid, far): ttl for port, dpid, far in record.get("links", ()) if port in same}
+        unsure = (ports.keys() - same).union(record.get("probing", ()))
         self.probing = {
-            number: PROBING_SECONDS for number, port in ports.items() if port.up and number not in same
+            number: PROBING_SECONDS for number, port in ports.items() if port.up and number in unsure
         }
         self._edge = same.intersection(record.get("edge", ()))
         self._hosts = {mac: host for mac, host in record.get("hosts", {}).items() if host[0] in self._edge}
         # Any other port once led to a switch, and stays shut until it hears one or comes up anew.
-        self.probing.update(dict.fromkeys(same.intersection(record.get("probing", ())), ttl))
         self.changed = True
 
     def port_changed(self, number: int, port: Port | None) -> bool:

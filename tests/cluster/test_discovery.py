@@ -98,8 +98,7 @@ def test_a_handover_neither_opens_a_silent_link_nor_shuts_a_new_port():
     pair.put(f"switch/{A}", pair.discovery.records[A])
     pair.discovery.end(A)
     pair.begin(A, B)
-    pair.run(6)
-    assert pair.discovery.records[A]["edge"] == [2]
+    assert pair.run(1)[A]["edge"] == pair.run(6)[A]["edge"] == [2]
 
 
 def test_a_neighbour_without_a_master_is_not_a_failed_link():
