@@ -80,11 +80,15 @@ def test_radio_links_are_ports_that_come_and_go_and_take_their_delay():
             answer = lab.hosts[a].cmd("ping -c 5 -i 0.2 -w 30", lab.hosts[c].IP())
             return float(re.search(r"= ([\d.]+)/", answer)[1])
 
+        def round_trip_below(limit):
+            """Until the flows are learned, pings also go by way of the controller."""
+            return wait_for(lambda: (ms := round_trip()) < limit and ms, f"a round trip below {limit} ms", 60)
+
         assert discovered() == [[b, a], [b, c]]
-        assert 72 <= round_trip() < 144
+        assert round_trip_below(144) >= 72
         lab.move({c: (-50, 0)})
         assert discovered() == [[b, a], [a, c]]
-        assert 30 <= round_trip() < 72
+        assert round_trip_below(72) >= 30
         for position in [(160, 0), (-50, 0)] * 5:
             lab.move({c: position})
         assert len(lab.ovs.vsctl("list-ports", lab.switches[c]).split()) == 3
