@@ -123,7 +123,8 @@ def test_pingall_counts_duplicates_and_a_script_may_stop_its_network(capfd):
             lab.ovs.ofctl("add-flow", switch, "actions=flood")
         assert lab.pingall()[:3] == (2, 0, 0)
         lab.ovs.ofctl("add-flow", lab.switches["0"], "priority=40000,icmp,icmp_type=0,actions=flood,flood")
-        assert wait_for(lambda: lab.pingall().duplicates, "the new flow") == 2
+        wait_for(lambda: lab.pingall().duplicates, "the new flow")  # it may come between the two pings
+        assert lab.pingall().duplicates == 2
         lab.net.stop()
     assert "Traceback" not in capfd.readouterr().err
 
