@@ -67,9 +67,7 @@ class Damping:
             master = placement.masters.get(dpid)
             if master in choices[dpid]:
                 choices[dpid] = [
-                    site
-                    for site in choices[dpid]
-                    if site == master or dpid not in roster.unsteady.get(site, ())
+                    site for site in choices[dpid] if site == master or not roster.is_unsteady(dpid, site)
                 ]
         return replace(network, choices=choices)
 

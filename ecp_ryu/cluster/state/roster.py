@@ -40,7 +40,7 @@ class Roster:
             for dpid in self._roles[site].masters:
                 if dpid not in connections.unusable:
                     self.holders.setdefault(dpid, []).append(site)
-        self.unsteady = {site: set(view[CONNECTIONS(site)].unsteady) for site in self.live}
+        self._unsteady = {site: set(view[CONNECTIONS(site)].unsteady) for site in self.live}
         self.in_band = {dpid for site in self.live for dpid in view[CONNECTIONS(site)].in_band}
         self.taken = self._taken(view[PLACEMENT].generation)
         self.held_from_outside = self._held_from_outside(view)
@@ -74,6 +74,10 @@ class Roster:
             return [self.taken[dpid]]  # until the placement says so too
         reach = self.reach.get(dpid, [])
         return [site for site in reach if site in self.serving] or reach
+
+    def is_unsteady(self, dpid: str, site: str) -> bool:
+        """Whether the site's path to the switch is lossy, or has lately stalled."""
+        return dpid in self._unsteady.get(site, ())
 
     def generation_floor(self) -> int:
         """The highest generation that an instance has met, in the store or on a switch."""

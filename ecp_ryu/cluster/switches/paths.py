@@ -24,7 +24,7 @@ class ControlPaths(NamedTuple):
         if theirs and theirs.mastership.holding:
             unsteady = theirs.echoes.unsteady
         elif holders := self.roster.holders.get(far):
-            unsteady = far in self.roster.unsteady.get(holders[0], ())
+            unsteady = self.roster.is_unsteady(far, holders[0])
         else:
             return 0.0  # nobody sends its probes
         if ours.silent:
