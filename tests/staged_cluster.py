@@ -36,6 +36,7 @@ class StagedCluster:
         self.running = set(sites)
         self.cut = set()  # (node, site) pairs without a connection
         self.refusing = set()  # nodes that refuse every role request
+        self.leased = {}  # dpid -> the holder of its lease, if that is no running instance
         self._coordinator, self._changed, self._reported = None, {}, None
         topology = pack_topology(graph)
         for node, dpid in self.dpids.items():
@@ -109,9 +110,10 @@ class StagedCluster:
         unusable = {self.dpids[node]: "refuses role requests" for node in situation[4]}
         for site in running:
             connected = {dpid: node for node, dpid in self.dpids.items() if (node, site) not in self.cut}
-            masters = [dpid for dpid in connected if placement.masters.get(dpid) == site]
+            free = (dpid for dpid in connected if dpid not in self.leased)
+            masters = [dpid for dpid in free if placement.masters.get(dpid) == site]
             values[f"instance/{site}"] = {"run": "run"}
-            values[f"switches/{site}"] = {"connected": connected, "unusable": unusable}
+            values[f"switches/{site}"] = {"connected": connected, "unusable": unusable, "leased": self.leased}
             values[f"roles/{site}"] = {
                 **{"generation": placement.generation, "masters": masters, "busy": False},
                 "handovers": [2, 0.25],

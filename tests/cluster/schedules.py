@@ -78,7 +78,9 @@ def strike_for_good(world):
         running = (wire.process for wire in switch.wires if not wire.process.frozen)
         return world.serving(switch) or all(process.cut_off(switch) for process in running)
 
-    world.run_until(lambda: all(map(served_or_alone, world.switches)), seconds=SECONDS_WITHOUT_MASTER)
+    world.run_until(
+        lambda: all(map(served_or_alone, world.switches)), SECONDS_WITHOUT_MASTER, failure="no master"
+    )
     for repair in filter(None, reversed(repairs)):
         repair()
 

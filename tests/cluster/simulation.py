@@ -368,12 +368,12 @@ class World:
             work(*arguments)
         self.now = end
 
-    def run_until(self, condition, seconds=40, step=0.1):
+    def run_until(self, condition, seconds=40, step=0.1, failure="not settled"):
         """Returns how long it took."""
         began = self.now
         while not condition():
             if self.now - began > seconds:
-                raise Violation(f"not settled: {self.status()}, {[s.roles() for s in self.switches]}")
+                raise Violation(f"{failure}: {self.status()}, {[s.roles() for s in self.switches]}")
             self.run(step)
         return self.now - began
 

@@ -1,10 +1,13 @@
 """Random schedules of faults against the real cluster logic."""
 
+import math
+
 import pytest
 
 from ecp_ryu.cluster.coordination.coordinator import Coordinator
 from ecp_ryu.cluster.state.roster import Roster
 from ecp_ryu.cluster.switches.mastership import TRANSITIONS, Mastership, Phase, Role, Trigger
+from ecp_ryu.cluster.switches.succession import Succession
 from tests.cluster.schedules import crash, drain, run_schedule, setting
 from tests.cluster.simulation import Violation, World
 
@@ -53,6 +56,10 @@ def wiped_store_starts_from_one(patch):
     patch.setattr(Roster, "generation_floor", lambda self: 0)
 
 
+def backups_wait_for_the_store(patch):
+    patch.setattr(Succession, "_turn", lambda self, dpid: math.inf)
+
+
 @pytest.mark.parametrize(
     ("bug", "finding"),
     [
@@ -62,6 +69,7 @@ def wiped_store_starts_from_one(patch):
         (abandoned_handover_stays_equal, "not settled.*EQUAL"),
         (generation_is_reused, "generation . follows"),
         (wiped_store_starts_from_one, "not settled"),
+        (backups_wait_for_the_store, "no master"),
     ],
 )
 def test_the_simulation_catches_a_planted_bug(monkeypatch, bug, finding):

@@ -9,6 +9,7 @@ import networkx as nx
 import pytest
 
 from ecp_ryu import read_topology
+from ecp_ryu.cluster.state.liveness import holder_id
 from ecp_ryu.lab import Lab
 from tests.report.dashboard.viewer import Browser, dashboard
 from tests.staged_cluster import StagedCluster, grid
@@ -91,6 +92,18 @@ def test_it_says_when_the_store_is_down_or_its_data_stale(browser, tmp_path):
             file.unlink()
         shows(browser, "health", "store down")
         assert len(browser.spots()) == 9
+
+
+def test_an_instance_that_may_still_run_is_not_called_dead(browser, tmp_path):
+    cluster = StagedCluster(tmp_path / "c.db", grid(9), ["n0"], controllers=1)
+    cluster.write({f"instance/{site}": {"run": site, "address": [site, 6653]} for site in ("n4", "n8")})
+    cluster.leased = {cluster.dpids["n5"]: holder_id("n4")}
+    with cluster.in_real_time(), dashboard(cluster.path) as served:
+        browser.get(served.url)
+        shows(browser, "instances", "n4 cut off")
+        shows(browser, "instances", "n8 unreachable")
+        shows(browser, "legend", "unreachable cut off")
+        assert "dead" not in browser.text("instances")
 
 
 def test_names_are_text(browser, tmp_path):
