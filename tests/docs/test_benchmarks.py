@@ -7,17 +7,9 @@ import pytest
 
 from ecp_ryu.lab.emulation.probes import Probe
 from ecp_ryu.lab.experiments.results import Sample, summarise, tabulate
-from ecp_ryu.lab.system.sandbox import Sandbox
-from tests.docs.console import ROOT, Console
+from tests.docs.console import Console
 
 pytestmark = pytest.mark.network
-
-
-@pytest.fixture
-def sandbox():
-    with Sandbox() as sandbox:
-        sandbox.export("PYTHONPATH", str(ROOT))
-        yield sandbox
 
 
 def test_guarantees(sandbox):
@@ -53,7 +45,7 @@ def test_comparison(sandbox):
             run = {"case": "mobile", "strategy": strategy, "cores_busy": 0.5}
             run.update(summary=summarise(*measured), series=tabulate(*measured))
             (results / f"walkers-1-{strategy}.json").write_text(json.dumps(run))
-        assert "walkers: -20.0% port to port" in console.run("sudo", "--scenarios walkers --seeds 1")
+        assert "walkers: -20.0% port to port" in console.run("sudo", "--saved")
         assert (results / "comparison.png").stat().st_size
         assert "walkers: " in console.run("python", "--scenarios walkers --seeds 1 --seconds 4")
 

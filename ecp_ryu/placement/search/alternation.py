@@ -42,15 +42,7 @@ class Alternation(Descent):
         trials = {walker: self._exchanges(walker) for walker in stuck}
         self._price([sites for options in trials.values() for sites in options])
         better.update({walker: self._best(walker, options) for walker, options in trials.items()})
-        moved = []
-        for walker, sites in better.items():
-            if sites:
-                moved.append(walker._replace(sites=sites))
-            elif walker.held:
-                moved.append(Start(walker.sites))
-            else:
-                self.optima[walker.sites] = self.costs[walker.sites]
-        return moved
+        return self._move_on(better.items())
 
     def _cost(self, sites: Sites) -> float:
         return self.costs[sites]

@@ -63,15 +63,7 @@ class CapacityDescent(Descent):
                 yield other
 
     def _advance(self, walkers: list[Start]) -> list[Start]:
-        moved = []
-        for walker in walkers:
-            if better := self._better(walker):
-                moved.append(walker._replace(sites=better))
-            elif walker.held:
-                moved.append(Start(walker.sites))
-            else:
-                self.optima[walker.sites] = self.costs[walker.sites]
-        return moved
+        return self._move_on((walker, self._better(walker)) for walker in walkers)
 
     def _cost(self, sites: Sites) -> float:
         return self.costs[sites]

@@ -61,6 +61,18 @@ class Descent:
         for walker in walkers:
             self.optima[walker.sites] = self._cost(walker.sites)
 
+    def _move_on(self, better: Iterable[tuple[Start, Sites | None]]) -> list[Start]:
+        """Each walker at its better set. One that has none is let go if it was held, and else retires."""
+        moved = []
+        for walker, sites in better:
+            if sites:
+                moved.append(walker._replace(sites=sites))
+            elif walker.held:
+                moved.append(Start(walker.sites))
+            else:
+                self.optima[walker.sites] = self._cost(walker.sites)
+        return moved
+
     def _cost(self, sites: Sites) -> float:
         return float(self.table.totals(np.array([sites]))[0])
 
