@@ -5,14 +5,18 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
 from ecp_ryu.cluster.store import StoreError, open_store
 from ecp_ryu.cluster.store import etcd as etcd_store
 from ecp_ryu.cluster.store.etcd import gateway as etcd_gateway
+from ecp_ryu.cluster.store.etcd.rota import ATTEMPT, MOST_SLACK
 from ecp_ryu.errors import InputError
 from tests.cluster.store.etcd_cluster import ELECTS_AT_ONCE, EtcdCluster, key_range
+from tests.cluster.store.far_away import far_away
 from tests.cluster.store.view import View, error_of, eventually, noise
 from tests.support import wait_for
 
@@ -157,6 +161,33 @@ print("header" in gateway.call("kv/put", {"key": "YQ=="}, attempt=0.0001, patien
     assert result.stdout == "True\n", result.stderr
 
 
+def test_members_that_are_all_slower_than_the_time_out_are_waited_for(etcd, name, opened):
+    with ExitStack() as stack:
+        ports = [stack.enter_context(far_away(port, 1.25 * ATTEMPT)) for port in etcd.ports]
+        location = f"etcd://{','.join(f'127.0.0.1:{port}' for port in ports)}/{name}"
+        view = eventually(lambda: View(opened(location)))
+        eventually(lambda: view.store.write({"a": 1}))
+        view.reaches({"a": 1})
+
+
+def test_a_far_member_that_was_taken_in_an_outage_is_left_for_a_near_one(etcd, name, opened):
+    near, far = etcd.follower(), etcd.leader()
+    etcd.freeze(near)
+    with far_away(etcd.ports[far], 1.25 * ATTEMPT) as port:
+        location = f"etcd://127.0.0.1:{etcd.ports[near]},127.0.0.1:{port}/{name}"
+        store = eventually(lambda: opened(location))
+        rota = store._gateway.rota
+        assert rota.member == 1
+        etcd.heal()
+        wait_for(lambda: eventually(lambda: store.write({"a": 1})) and rota.member == 0, "the near member")
+
+
+def test_writes_alone_bring_a_long_time_out_down_again(etcd, name, opened):
+    store = opened(etcd.location(name))
+    store._gateway.rota.slack = MOST_SLACK
+    wait_for(lambda: store.write({"a": 1}) and store._gateway.rota.slack < 1, "a shorter time-out")
+
+
 def test_names_do_not_share_keys(etcd, name, opened):
     opened(etcd.location(f"{name}-2")).write({"a": 1})
     assert View(opened(etcd.location(name))).refresh() == {}
@@ -198,6 +229,24 @@ def before_commit(monkeypatch, action):
     monkeypatch.setattr(etcd_gateway.Gateway, "call", intercept)
 
 
+def is_compacted(etcd, revision, member=0):
+    try:
+        return not etcd.post("kv/range", member, **key_range("/any"), revision=revision)
+    except AssertionError as error:
+        return "compacted" in str(error)
+
+
+def test_upkeep_goes_on_while_the_first_member_hangs(etcd, name, opened, monkeypatch):
+    monkeypatch.setenv("ECP_ETCD_HISTORY", "0.3")
+    hung = etcd.follower()
+    store = opened(etcd.location(name, first=hung))
+    store.write({"beat": 1})
+    old = store.read().entries["beat"].revision
+    etcd.freeze(hung)
+    beat = partial(eventually, lambda: store.write({"beat": 1}))
+    wait_for(lambda: beat() and is_compacted(etcd, old, (hung + 1) % 3), "the compaction")
+
+
 def test_upkeep_clears_history_and_the_chunks_of_a_stalled_writer(etcd, name, opened, monkeypatch):
     root = f"/ecp-ryu/{name}/"
     stalled = opened(etcd.location(name))
@@ -211,15 +260,9 @@ def test_upkeep_clears_history_and_the_chunks_of_a_stalled_writer(etcd, name, op
         beating.write({"beat": 1})
         return etcd.keys(f"{root}blob/") == kept and len(etcd.keys(f"{root}writer/")) == 1
 
-    def is_compacted():
-        try:
-            return not etcd.post("kv/range", **key_range(root), revision=old, count_only=True)
-        except AssertionError as error:
-            return "compacted" in str(error)
-
     before_commit(monkeypatch, lambda: wait_for(is_swept, "the sweep"))
     assert stalled.write({"late": noise(300_000, 1)})
-    wait_for(is_compacted, "the compaction")
+    wait_for(lambda: is_compacted(etcd, old), "the compaction")
     values = View(opened(etcd.location(name))).refresh()
     assert values == {"kept": noise(300_000), "late": noise(300_000, 1), "beat": 1}
 

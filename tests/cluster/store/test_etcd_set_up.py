@@ -64,10 +64,10 @@ def only_root_compacts(monkeypatch):
     post = Gateway._post
     version = subprocess.check_output(["etcd", "--version"], text=True).split()[2]
 
-    def post_as_root_only(self, path, body, timeout):
+    def post_as_root_only(self, member, path, body, timeout):
         if path == "kv/compaction":
-            post(self, "auth/user/list", {}, timeout)
-        return post(self, path, body, timeout)
+            post(self, member, "auth/user/list", {}, timeout)
+        return post(self, member, path, body, timeout)
 
     if tuple(map(int, version.split(".")[:2])) < (3, 7):
         monkeypatch.setattr(Gateway, "_post", post_as_root_only)

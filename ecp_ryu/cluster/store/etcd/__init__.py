@@ -22,7 +22,8 @@ from ecp_ryu.cluster.store.base import (
 )
 from ecp_ryu.cluster.store.etcd import keyspace as kv
 from ecp_ryu.cluster.store.etcd.forecast import Forecast
-from ecp_ryu.cluster.store.etcd.gateway import ATTEMPT, PATIENCE, Compacted, Gateway, Refused, Watch
+from ecp_ryu.cluster.store.etcd.gateway import PATIENCE, Compacted, Gateway, Refused, Watch
+from ecp_ryu.cluster.store.etcd.rota import ATTEMPT
 from ecp_ryu.cluster.store.etcd.settings import read_settings
 from ecp_ryu.cluster.store.etcd.upkeep import Upkeep
 from ecp_ryu.cluster.store.etcd.writer import Writer
@@ -30,7 +31,7 @@ from ecp_ryu.errors import InputError
 
 # All in seconds.
 TRUST = 0.6  # for which a quiet watch is believed, after etcd last showed that it has a quorum
-WATCH_LAG = 0.3  # that a watch gets to deliver a revision that is known to exist
+WATCH_LAG = 0.3  # that a watch gets to deliver a revision that is known to exist, beyond two slow round trips
 BULK = 2.0  # that one member gets for a request or an answer that may be large
 OPENING = 3.0  # outlasts an election
 
@@ -162,7 +163,7 @@ class EtcdStore(Store):
     def _follow_watch(self) -> bool:
         """Bring the mirror up to the latest known revision, or say that the watch cannot."""
         watch = self._watch
-        if not watch or watch.member != self._gateway.member:
+        if not watch or watch.member != self._gateway.rota.member:
             return False
         waited, pause = 0.0, 0.001  # counted, not timed: a stalled process is not a stalled watch
         while True:
@@ -173,7 +174,7 @@ class EtcdStore(Store):
                     self._apply(change)
                     self._mirrored = change.revision
                 self._latest = max(self._latest, self._mirrored)
-            if not watch.running or waited > WATCH_LAG:
+            if not watch.running or waited > WATCH_LAG + 2 * self._gateway.rota.slack:
                 return False
             if self._mirrored >= self._latest:
                 return True

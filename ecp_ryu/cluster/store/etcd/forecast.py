@@ -8,7 +8,6 @@ from contextlib import suppress
 
 from ecp_ryu.cluster.store.base import StoreError
 from ecp_ryu.cluster.store.etcd.gateway import Compacted, Gateway, Refused, spawn
-from ecp_ryu.cluster.store.etcd.keyspace import KeyNames, one
 from ecp_ryu.cluster.store.etcd.settings import Settings
 
 PERIOD = 30.0  # seconds
@@ -41,7 +40,7 @@ class Forecast:
         try:
             with suppress(StoreError):  # reads and writes report an outage
                 gateway = self._gateway = self._gateway or Gateway(self._settings)
-                gateway.call("kv/range", one(KeyNames(self._settings.name).head))  # finds a live member
+                gateway.find_member()
                 found = (self._refused_compaction(gateway), _filling(gateway.metrics()))
                 self._warnings = [warning for warning in found if warning]
         finally:

@@ -16,17 +16,16 @@ from typing import Any
 
 from ecp_ryu.cluster.store.base import StoreError
 from ecp_ryu.cluster.store.etcd.diagnosis import Failure, diagnose, explain
+from ecp_ryu.cluster.store.etcd.keyspace import Json, KeyNames, one
+from ecp_ryu.cluster.store.etcd.rota import ATTEMPT, Rota
 from ecp_ryu.cluster.store.etcd.settings import Settings
 from ecp_ryu.errors import import_extra
 
-Json = dict[str, Any]
-
-ATTEMPT = 0.4  # seconds that one member gets to answer
 PATIENCE = 1.0  # seconds after which no further attempt starts
+SEARCH = 10.0  # the same, when nobody waits for the answer
 LOGIN = 1.0  # seconds; etcd hashes passwords slowly on purpose
 METRICS = 5.0  # seconds
 STALL = 0.05  # seconds by which a time-out must be late to blame this process
-MOST_SLACK = 3.0  # seconds
 WATCH_SILENCE = 60.0  # seconds
 WATCH_BACKLOG = 1000  # batches; a reader that has stopped reading must not cost memory without end
 
@@ -64,56 +63,67 @@ class Gateway:
         self._etcd3gw = _import_etcd3gw()
         self._clients = [self._client(member) for member in range(len(settings.endpoints))]
         self._token: str | None = None  # empty where etcd has authentication switched off
-        self._slack = 0.0  # seconds added to each time-out after answers have been slow
-        self.member = 0
+        self._head = one(KeyNames(settings.name).head)
+        self.rota = Rota(len(self._clients))
 
     def call(self, path: str, body: Json, *, attempt: float = ATTEMPT, patience: float = PATIENCE) -> Json:
         """The first answer of any member. The request may be carried out more than once."""
-        deadline = time.monotonic() + patience
+        self._try_a_nearer_member()
+        rota = self.rota
+        deadline = time.monotonic() + patience + rota.slack
         failures: dict[int, Failure] = {}
         stalled = False
         while True:
             start = time.monotonic()
-            timeout = (attempt if len(self._clients) > 1 else max(attempt, PATIENCE)) + self._slack
+            timeout = (attempt if len(self._clients) > 1 else max(attempt, PATIENCE)) + rota.slack
             try:
-                reply = self._call_member(path, body, timeout)
+                reply = self._call_member(rota.member, path, body, timeout)
             except _NoAnswer as error:
-                failures[self.member] = error.failure
+                failures[rota.member] = error.failure
             else:
-                if attempt == ATTEMPT:  # other requests are slow for their size
-                    self._allow_for(time.monotonic() - start)
+                for_its_size = attempt - ATTEMPT
+                rota.answered(time.monotonic() - start - for_its_size)
                 return reply
             if (elapsed := time.monotonic() - start) > timeout + STALL:
                 # This process was held up: a busy eventlet hub fires time-outs before it looks for answers.
-                self._allow_for(elapsed)
+                rota.allow_for(elapsed)
                 if not stalled:
                     stalled = True
                     continue
-            self.member = (self.member + 1) % len(self._clients)
+            rota.failed(elapsed)
             if time.monotonic() > deadline:
                 by_address = {str(self._settings.endpoints[m]): failures[m] for m in sorted(failures)}
                 raise StoreError(explain(self._settings.location, by_address))
-            if self.member in failures:
+            if rota.member in failures:
                 time.sleep(0.05)
+
+    def find_member(self) -> None:
+        """For work in the background: wait for a member that answers, and learn how long it takes."""
+        self.call("kv/range", self._head, patience=SEARCH)
 
     def metrics(self) -> str:
         """Those of the member in use, in Prometheus's format. They need no login."""
-        address = self._settings.endpoints[self.member]
+        member = self.rota.member
+        address = self._settings.endpoints[member]
         url = f"{'https' if self._settings.tls else 'http'}://{address}/metrics"
         try:
-            return self._clients[self.member].session.get(url, timeout=METRICS, allow_redirects=False).text
+            return self._clients[member].session.get(url, timeout=METRICS, allow_redirects=False).text
         except OSError as error:
             raise StoreError(f"{address} gives no metrics") from error
 
     def watch(self, request: Json) -> Watch:
-        return Watch(self._client(self.member), self._headers(), request, self.member)
+        member = self.rota.member
+        return Watch(self._client(member), self._headers(), request, member, self.rota.slack)
 
     def close(self) -> None:
         for client in self._clients:
             client.session.close()
 
-    def _allow_for(self, seconds: float) -> None:
-        self._slack = min(max(0.9 * self._slack, seconds), MOST_SLACK)
+    def _try_a_nearer_member(self) -> None:
+        if (rival := self.rota.rival(time.monotonic())) is not None:
+            with suppress(_NoAnswer):
+                self._call_member(rival, "kv/range", self._head, ATTEMPT)
+                self.rota.choose(rival)
 
     def _client(self, member: int) -> Any:
         settings = self._settings
@@ -130,31 +140,34 @@ class Gateway:
         # With this, a member that has no leader says so at once, and ends its watches.
         return {"Grpc-Metadata-Hasleader": "true", **({"Authorization": self._token} if self._token else {})}
 
-    def _call_member(self, path: str, body: Json, timeout: float) -> Json:
+    def _call_member(self, member: int, path: str, body: Json, timeout: float) -> Json:
         if self._token is not None:
             try:
-                return self._post(path, body, timeout)
+                return self._post(member, path, body, timeout)
             except _NoAnswer as failure:
                 if not any(sign in str(failure) for sign in EXPIRED):
                     raise
             except Refused:
                 if self._token or not self._settings.user:
                     raise
-        self._log_in()
-        return self._post(path, body, timeout)
+        self._log_in(member)
+        return self._post(member, path, body, timeout)
 
-    def _log_in(self) -> None:
+    def _log_in(self, member: int) -> None:
         self._token = None
         login = {"name": self._settings.user, "password": self._settings.password}
+        if not login["name"]:
+            self._token = ""
+            return
         try:
-            self._token = self._post("auth/authenticate", login, LOGIN)["token"] if login["name"] else ""
+            self._token = self._post(member, "auth/authenticate", login, LOGIN + self.rota.slack)["token"]
         except _NoAnswer as failure:
             if "authentication is not enabled" not in str(failure):
                 raise
             self._token = ""
 
-    def _post(self, path: str, body: Json, timeout: float) -> Json:
-        client = self._clients[self.member]
+    def _post(self, member: int, path: str, body: Json, timeout: float) -> Json:
+        client = self._clients[member]
         client.timeout = timeout
         try:
             reply = client.post(
@@ -204,8 +217,11 @@ class Watch:
     The watcher of etcd3gw has no time-out, hides errors and compactions, and splits transactions.
     """
 
-    def __init__(self, client: Any, headers: dict[str, str], request: Json, member: int) -> None:
+    def __init__(
+        self, client: Any, headers: dict[str, str], request: Json, member: int, slack: float
+    ) -> None:
         self.member = member
+        self._slack = slack
         self.batches: deque[list[Json]] = deque()  # each holds whole revisions
         self.heard_at = 0.0  # when the last batch came
         self.running = True
@@ -227,7 +243,7 @@ class Watch:
                 headers=headers,
                 stream=True,
                 allow_redirects=False,
-                timeout=(PATIENCE, WATCH_SILENCE),
+                timeout=(PATIENCE + self._slack, WATCH_SILENCE),
             )
             with response:
                 self._socket = response.raw.connection.sock

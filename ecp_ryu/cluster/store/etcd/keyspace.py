@@ -16,7 +16,7 @@ from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ecp_ryu.cluster.store.etcd.gateway import Json
+Json = dict[str, Any]
 
 COMPRESS_FROM = 2048  # bytes
 REQUEST_BYTES = 256 << 10  # of values in one request; etcd's limit is 1.5 MiB

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 
 from ecp_ryu.cluster.store.base import StoreError
 from ecp_ryu.cluster.store.etcd import keyspace as kv
-from ecp_ryu.cluster.store.etcd.gateway import Compacted, Gateway, Json, Refused, spawn
+from ecp_ryu.cluster.store.etcd.gateway import Compacted, Gateway, Refused, spawn
 from ecp_ryu.cluster.store.etcd.settings import DEFAULT_HISTORY, Settings
 from ecp_ryu.logs import LOG
 
@@ -35,6 +35,7 @@ class Upkeep:
     def _run(self, old: int) -> None:
         try:
             with closing(Gateway(self._settings)) as gateway:
+                gateway.find_member()
                 self._sweep(gateway, old)
                 if self._settings.history:
                     with suppress(Compacted, Refused):  # somebody was first; `Forecast` reports a refusal
@@ -64,7 +65,7 @@ class Upkeep:
         for blob in orphans():  # looked up again: only now can none of them still be committed
             gateway.call("kv/deleterange", kv.under(f"{names.blobs}{blob}/"))
         for writer in writers:
-            request: Json = {
+            request: kv.Json = {
                 "compare": [kv.has_revision(writer.key, writer.revision)],
                 "success": [kv.delete(kv.one(writer.key))],
             }

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ecp_ryu.cluster.store.etcd import keyspace as kv
-from ecp_ryu.cluster.store.etcd.gateway import Json
+from ecp_ryu.cluster.store.etcd.keyspace import Json
 
 
 class Outcome(NamedTuple):
