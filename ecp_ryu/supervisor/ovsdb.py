@@ -17,7 +17,9 @@ from ecp_ryu.errors import EcpError, InputError
 TIMEOUT_SECONDS = 10
 REVIEW_SECONDS = 3.0  # a switch that was set up anew has forgotten the instances
 REVIEWS_PER_SECOND = 20
+# Open vSwitch's longest pause before it connects again is also the most that it gives a handshake.
 RECONNECT_MS = 1000
+RECONNECT_MS_AT_MOST = 8000  # its default
 
 _INHERITED = ("connection_mode", "inactivity_probe", "controller_rate_limit", "controller_burst_limit")
 
@@ -28,6 +30,7 @@ class Targets(NamedTuple):
     add: Set[str]
     remove: Set[str]
     connected: Set[str]  # dpids; these bridges are ours, even if the topology file lacks them
+    timeout_scale: float = 1.0  # the largest among the instances
 
 
 class Databases:
@@ -104,10 +107,11 @@ def _changes(bridge: str, controllers: Mapping[str, tuple[str, list[Any]]], targ
         for column, value in zip(_INHERITED, next(models, ()))
         if not isinstance(value, list)
     ]
+    backoff = min(round(RECONNECT_MS * targets.timeout_scale), RECONNECT_MS_AT_MOST)
     for number, target in enumerate(sorted(targets.add - {target for target, _ in controllers.values()})):
         row = f"@{bridge}-{number}"
         words += ["--", f"--id={row}", "create", "Controller", f"target={json.dumps(target)}"]
-        words += [f"max_backoff={RECONNECT_MS}", *inherited, "--", "add", "Bridge", bridge, "controller", row]
+        words += [f"max_backoff={backoff}", *inherited, "--", "add", "Bridge", bridge, "controller", row]
     for uuid, (target, _) in controllers.items():
         if target in targets.remove and target not in targets.add:
             words += ["--", "remove", "Bridge", bridge, "controller", uuid]

@@ -33,6 +33,7 @@ from ecp_ryu.cluster.state.records import (
     Topology,
 )
 from ecp_ryu.cluster.state.roster import Roster
+from ecp_ryu.cluster.state.settings import timeout_scale
 from ecp_ryu.cluster.state.supervision import STARTING, STOPPING, marked
 from ecp_ryu.cluster.store import StoreError, open_store
 from ecp_ryu.errors import InputError
@@ -177,9 +178,8 @@ class Service:
                 present[name] = site.target
         self._targets.update(present.values())
         add = {target for name, target in present.items() if name in roster.live}
-        self._databases.follow(
-            Targets(add, self._targets.difference(present.values()), set(roster.names)), now
-        )
+        remove = self._targets.difference(present.values())
+        self._databases.follow(Targets(add, remove, set(roster.names), timeout_scale(self._view)), now)
 
     def _report(self, supervisor: Supervisor, roster: Roster, now: float) -> None:
         troubles = (Notice(detail=text) for text in sorted(self._databases.troubles.values()))

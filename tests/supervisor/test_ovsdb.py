@@ -52,6 +52,12 @@ def test_only_our_bridges_and_addresses_change_and_the_flows_stay(ovs):
         update_bridges(vsctl, {"other": {}}, Targets({B}, set(), set()))
 
 
+@pytest.mark.parametrize(("scale", "milliseconds"), [(1, 1000), (3, 3000), (100, 8000)])
+def test_a_slow_path_gets_longer_for_its_handshake(ovs, scale, milliseconds):
+    update_bridges(["ovs-vsctl", f"--db={ovs.database}"], NODES, Targets({A}, set(), set(), scale))
+    assert int(ovs.vsctl("get", "Controller", "s1", "max_backoff")) == milliseconds
+
+
 def test_over_tls_a_new_bridge_is_told_too_while_another_database_is_away(box, tmp_path):
     key, certificate = tmp_path / "key.pem", tmp_path / "cert.pem"
     request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -days 1"

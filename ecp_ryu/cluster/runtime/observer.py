@@ -14,6 +14,7 @@ from ecp_ryu.cluster.state.keys import (
     SUPERVISION,
     beyond_heartbeats,
 )
+from ecp_ryu.cluster.state.settings import timeout_scale
 from ecp_ryu.cluster.state.supervision import SUPERVISOR
 from ecp_ryu.cluster.state.view import View
 from ecp_ryu.cluster.store import Store
@@ -59,8 +60,7 @@ class Observer:
             time.sleep(timing.STORE_POLL)
 
     def _silence(self) -> float:
-        scale = max((record.timeout_scale for record in self.view.all(INSTANCE).values()), default=1)
-        return scale * timing.silence(self.store.beat_seconds)
+        return timeout_scale(self.view) * timing.silence(self.store.beat_seconds)
 
 
 def heartbeats(store: Store, view: View, seconds: float | None = None) -> Iterator[str]:

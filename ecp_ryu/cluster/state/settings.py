@@ -8,6 +8,7 @@ from typing import Any
 
 from ecp_ryu.cluster.state.jobs import open_requests
 from ecp_ryu.cluster.state.keys import (
+    INSTANCE,
     REPLACE_OPTIONS,
     RUN_OPTIONS,
 )
@@ -50,6 +51,11 @@ def check_timeout_scale(scale: float) -> None:
     """Below 1, a lease would lapse between two renewals on any busy host."""
     if not 1 <= scale <= 100:
         raise InputError(f"the time-out scale must be from 1 to 100, not {scale:g}")
+
+
+def timeout_scale(view: View) -> float:
+    """The largest that any instance was given."""
+    return max((record.timeout_scale for record in view.all(INSTANCE).values()), default=1)
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[SolverOptions, float]:
