@@ -8,6 +8,7 @@ import random
 import signal
 import statistics
 import time
+from contextlib import ExitStack
 
 from ecp_ryu.cluster.state.keys import REQUEST
 from ecp_ryu.cluster.state.records import Request
@@ -107,6 +108,29 @@ def loss(edge):
     }
 
 
+def satellite(edge):
+    site = edge.sites["s4"]
+    with edge.behind_a_satellite("s4"):
+        before = edge.restore()["counters"]
+        with Traffic(edge, 60) as traffic:
+            edge.restore(far_assignment())
+            edge.restore()
+            time.sleep(30)
+            lost, repeated = traffic.finish()
+        after = edge.wait_healthy()["counters"]
+        killed = outage(edge, lambda: site.kill(site.instance))
+        edge.restore(far_assignment())
+        with ExitStack() as heal:
+            cut = outage(edge, lambda: heal.enter_context(edge.cut_off("s4")), site.switches)
+    return {
+        "behind a satellite: handovers": after["handovers"] - before["handovers"],
+        "... packets lost or repeated in them": lost + repeated,
+        "... failovers of healthy masters": after["failovers"] - before["failovers"],
+        "... kill -9 there": killed,
+        "... cut off": cut,
+    }
+
+
 EVENTS = {
     event.__name__: event
     for event in (
@@ -117,6 +141,7 @@ EVENTS = {
         freeze_without_store,
         store_lost_in_handover,
         loss,
+        satellite,
     )
 }
 

@@ -14,6 +14,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from ecp_ryu import Cluster, EcpError
+from ecp_ryu.lab.emulation.delay_line import Remote
+from ecp_ryu.lab.emulation.medium import Hop, Medium
 from ecp_ryu.lab.system.ovs import OpenVSwitch, add_bridge, add_controllers, add_ports
 from ecp_ryu.lab.system.sandbox import Sandbox, network_of, silence_ipv6
 from tests.openflow import bouncing
@@ -24,6 +26,8 @@ ADDRESSES = {"s2": "10.77.0.2", "s4": "10.77.0.4", "s6": "10.77.0.6"}
 SITE_OF = {switch: site for site, switches in SWITCHES.items() for switch in switches}
 APPS = ["ecp_ryu.forwarding", Path(__file__).with_name("bouncer.py")]
 HOST_PORT, BACK, FORTH = 1, 2, 3
+HUB = "up type bridge ageing_time 0 group_fwd_mask 0x4000"  # which passes LLDP too
+SATELLITE_MS = 300  # each way
 
 
 class Traffic(bouncing.Traffic):
@@ -53,7 +57,7 @@ class Site:
         self.name, self.address, self.switches = name, ADDRESSES[name], SWITCHES[name]
         self.sandbox = stack.enter_context(Sandbox())
         self.instance = self.member = None
-        self.hosts = {}
+        self.hosts, self.timeout_scale = {}, 1
         first, second = self.switches
         pid = holder(self.sandbox)
         self.uplinks = {f"{name}-up": "control", f"{name}-back": f"before-{first}"}
@@ -93,8 +97,16 @@ class Site:
 
     def start_instance(self):
         command = [*ECP, "run", f"--site={self.name}", "--listen=0.0.0.0:6653", "--gamma=0", "--margin=1"]
-        command += [f"--store={store_from(self.name)}", *APPS]
+        command += [f"--store={store_from(self.name)}", f"--timeout-scale={self.timeout_scale}", *APPS]
         self.instance = self.sandbox.spawn_logged(command, self.sandbox.directory / "instance.log")
+
+    def scale_timeouts(self, scale):
+        """The instance is killed, to be started with that scale."""
+        self.timeout_scale = scale
+        for row in self.ovs.vsctl("--bare", "--columns=_uuid", "list", "Controller").split():
+            self.ovs.vsctl("set", "Controller", row, f"max_backoff={1000 * scale}")
+        if self.instance:
+            self.kill(self.instance)
 
     def kill(self, *processes):
         for process in processes:
@@ -124,7 +136,7 @@ class Edge:
         self.backbone = stack.enter_context(Sandbox())
         bridges = ["control", *(f"before-{first}" for first, _ in SWITCHES.values())]
         for bridge in bridges:
-            ip(self.backbone, f"link add {bridge} up type bridge ageing_time 0 group_fwd_mask 0x4000")
+            ip(self.backbone, f"link add {bridge} {HUB}")
         ip(
             self.backbone,
             "link set control type bridge ageing_time 30000",
@@ -201,6 +213,28 @@ class Edge:
             yield
         finally:
             ip(self.backbone, *(f"link set {link} master {bridge}" for link, bridge in uplinks.items()))
+
+    @contextmanager
+    def behind_a_satellite(self, site):
+        """All that enters or leaves the site passes through the lab's medium. `restore` comes next."""
+        uplinks, medium = self.sites[site].uplinks, Remote(self.backbone, Medium)
+        ends = {link: (f"{link}-near", f"{link}-far") for link in uplinks}
+        medium.call(Medium.add_ports, [end for pair in ends.values() for end in pair])
+        medium.call(Medium.set_hops, [Hop(*pair, SATELLITE_MS, 0) for pair in ends.values()])
+        for link, (near, far) in ends.items():
+            dish = f"{link}-dish"
+            ip(self.backbone, f"link add {dish} {HUB}", f"link set {far} master {uplinks[link]} up")
+            ip(self.backbone, f"link set {near} master {dish} up", f"link set {link} master {dish}")
+        for each in self.sites.values():
+            each.scale_timeouts(3)
+        try:
+            yield
+        finally:
+            for each in self.sites.values():
+                each.scale_timeouts(1)
+            for link, (near, far) in ends.items():
+                ip(self.backbone, *(f"link delete {each}" for each in (f"{link}-dish", near, far)))
+                ip(self.backbone, f"link set {link} master {uplinks[link]}")
 
     def losing(self, percent):
         """Of the OpenFlow packets between sites, in each direction."""

@@ -153,3 +153,14 @@ def test_a_stall_towards_the_switches_alone_fails_no_link(edge):
         while len(traffic.sent) < 60 * (timing.PROBES_MISSED + 1) * timing.PROBE:
             assert edge.cluster.status()["links"] == before["links"]
             time.sleep(0.1)
+
+
+def test_a_site_behind_a_satellite_joins_and_takes_switches_without_loss(edge):
+    with edge.behind_a_satellite("s4"):
+        before = edge.restore()
+        with Traffic(edge, 20) as traffic:
+            after = edge.restore(far_assignment())
+            assert traffic.finish() == (0, 0)
+        assert after["counters"]["failovers"] == before["counters"]["failovers"]
+        output, error, exit_status = edge.sites["s4"].ecp("status", "--check")
+        assert exit_status == 0, output + error
