@@ -1,6 +1,6 @@
 """Redraw the experiments of arXiv 1912.02915: its figures, and its two tables with SCIP for BARON.
 
-    python -m benchmarks.paper IMAGE [--limit SECONDS]
+    python -m benchmarks.paper IMAGE [--limit SECONDS] [--every N]
 
 The paper's data is not public, so the networks are generated in the same way: Gaussian clusters.
 """
@@ -63,8 +63,8 @@ def scip_table(clusters: Sequence[int], limit: float) -> str:
     return table(header, rows)
 
 
-def against_gamma(cost_axes: Any, count_axes: Any, scheme: str) -> None:
-    gammas = np.geomspace(0.01, 100, 9)
+def against_gamma(cost_axes: Any, count_axes: Any, scheme: str, every: int) -> None:
+    gammas = np.geomspace(0.01, 100, 9)[::every]
     for method, style in (("paper", "o--"), ("refined", "-")):
         found = [place(POINTS, scheme=scheme, gamma=gamma, method=method) for gamma in gammas]
         look = {"color": SCHEMES[scheme], "label": f"{scheme}, {method}", "markersize": 3}
@@ -98,7 +98,7 @@ def while_cooling(axes: Any, scheme: str) -> None:
     axes.set(title="Projected and unprojected cost", xlabel="cooling step", ylabel="cost")
 
 
-def run_times(node_axes: Any, count_axes: Any, scheme: str) -> None:
+def run_times(node_axes: Any, count_axes: Any, scheme: str, every: int) -> None:
     def seconds(nodes: int, count: int) -> float:
         points = np.tile(gaussian(500, 12), (nodes // 500, 1))
         return timed(place, points, scheme=scheme, gamma=GAMMA, method="paper", controllers=count, repeats=3)[
@@ -106,7 +106,7 @@ def run_times(node_axes: Any, count_axes: Any, scheme: str) -> None:
         ]
 
     look = {"color": SCHEMES[scheme], "markersize": 3, "label": f"{scheme}, paper"}
-    sizes, counts = range(2000, 10_001, 2000), range(2, 11, 2)
+    sizes, counts = range(2000, 10_001, 2000)[::every], range(2, 11, 2)[::every]
     node_axes.plot(sizes, [seconds(nodes, 4) for nodes in sizes], "o--", **look)
     node_axes.set(title="Time against N (K = 4)", xlabel="nodes", ylabel="seconds")
     count_axes.plot(counts, [seconds(2000, count) for count in counts], "o--", **look)
@@ -125,15 +125,18 @@ def main() -> None:
     parser.add_argument(
         "--limit", type=float, default=60, help="seconds for each run of SCIP; 0 for no tables"
     )
+    parser.add_argument(
+        "--every", type=int, default=1, metavar="N", help="draw every Nth point of the slow curves"
+    )
     args = parser.parse_args()
     with figure_file(args.image, (10, 5.8)) as figure:
         figure.set_layout_engine("constrained")
         panels = figure.subplots(2, 3).ravel()
         for scheme in SCHEMES:
-            against_gamma(panels[0], panels[1], scheme)
+            against_gamma(panels[0], panels[1], scheme, args.every)
             against_limit(panels[2], scheme)
             while_cooling(panels[3], scheme)
-            run_times(panels[4], panels[5], scheme)
+            run_times(panels[4], panels[5], scheme, args.every)
         for axes in panels:
             axes.set_ylim(bottom=0)
             axes.legend()

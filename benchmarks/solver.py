@@ -181,7 +181,7 @@ def many(args: argparse.Namespace) -> str:
 def stages(args: argparse.Namespace) -> str:
     """What each stage contributes: cost over the default method's, on 20 to 60 Gaussian points."""
     results = defaultdict(list)
-    for seed, (scheme, gamma) in enumerate(SETTINGS * 3, 100 * args.seed):
+    for seed, (scheme, gamma) in enumerate((SETTINGS * 3)[:: args.every], 100 * args.seed):
         points = gaussian(20 * (1 + seed // 6 % 3), 2 + 2 * (seed % 5), seed)
         best, seconds = timed(place, points, scheme=scheme, gamma=gamma)
         for name, found in _stage_results(problem_of(points, scheme, gamma)):
@@ -288,6 +288,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, metavar="FOLDER")
     parser.add_argument("--pmedcap", type=Path, metavar="FILE", help="OR-Library's pmedcap1.txt")
     parser.add_argument("--seed", type=int, default=0, help="of the generated networks")
+    parser.add_argument(
+        "--every", type=int, default=1, metavar="N", help="`stages` on every Nth setting only"
+    )
     parser.add_argument("--limit", type=float, default=60, help="seconds for each run of SCIP")
     parser.add_argument(
         "--clusters", type=int, nargs="+", default=[2, 4, 6, 8, 10], help="of SCIP's networks"

@@ -2,17 +2,14 @@
 
 import pytest
 
-from ecp_ryu.lab.system.sandbox import Sandbox
-from tests.docs.console import ROOT, Console
+from tests.docs.console import Console
 
 pytestmark = pytest.mark.network
 
 
-def test_solver_benchmarks():
-    with Sandbox() as sandbox:
-        sandbox.export("PYTHONPATH", str(ROOT))
-        with Console("solver-benchmarks.md", sandbox, {"--data FOLDER": "stages"}) as console:
-            assert "local moves alone" in console.run("python -m benchmarks.solver")
-            assert "capacity" in console.run("python -m benchmarks.solver_size", "capacity --sites 60")
-            console.run("python -m benchmarks.paper", "--limit 0")
-            assert (console.folder / "paper.png").stat().st_size
+def test_solver_benchmarks(sandbox):
+    with Console("solver-benchmarks.md", sandbox, {"--data FOLDER": "stages"}) as console:
+        assert "local moves alone" in console.run("python -m benchmarks.solver", "--every 10")
+        assert "capacity" in console.run("python -m benchmarks.solver_size", "capacity --sites 40")
+        console.run("python -m benchmarks.paper", "--limit 0 --every 8")
+        assert (console.folder / "paper.png").stat().st_size
