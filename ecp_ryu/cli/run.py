@@ -28,6 +28,7 @@ ecp run --site s1 --listen 127.0.0.1:6651 --replicate ryu.app.simple_switch_13""
 
 DEFAULT_LISTEN = "127.0.0.1:6653"
 
+# A full collection stops the instance to walk every connection, and by default comes too often.
 _OBJECTS_PER_COLLECTION = 20_000
 _RYU_ADDRESS = ("--ofp-listen-host", "--ofp-tcp-listen-port", "--ofp-ssl-listen-port")
 _FRAMEWORK_OPTIONS = {
@@ -86,6 +87,7 @@ def run(args: argparse.Namespace) -> None:
     listens_as_ryu_does = not args.listen and any(word.startswith(_RYU_ADDRESS) for word in args.passed_on)
     listen = None if listens_as_ryu_does else parse_address(args.listen or DEFAULT_LISTEN)
     options = cluster_options(args)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     from ecp_ryu.openflow.bootstrap import load_framework
 
     load_framework(args.framework)
@@ -97,11 +99,5 @@ def run(args: argparse.Namespace) -> None:
     Ecp.given = Config(args.site, listen, args.store, graph, options, args.timeout_scale, args.replicate)
     given = {name: getattr(args, name.replace("-", "_")) for name in _FRAMEWORK_OPTIONS}
     declared = [f"--{name}={value}" for name, values in given.items() for value in values]
-    _collect_garbage_seldom()
+    gc.freeze()  # what is loaded stays, and need not be walked again
     serve(Ecp.__module__, [], [*declared, *args.passed_on], args.verbose)
-
-
-def _collect_garbage_seldom() -> None:
-    """A full collection stops the instance to walk every connection, and by default comes too often."""
-    gc.freeze()
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)

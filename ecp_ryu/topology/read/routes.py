@@ -6,7 +6,6 @@ from typing import Any
 
 import networkx as nx
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ecp_ryu.errors import InputError
 from ecp_ryu.placement.model.spaces import great_circle_km, unit_vectors
@@ -95,6 +94,8 @@ class _NodesOnMap:
     """Finds the nodes that a line touches."""
 
     def __init__(self, graph: nx.Graph, in_degrees: bool) -> None:
+        from scipy.spatial import cKDTree  # slow to load, and few files have routes
+
         positions = given_positions(graph)
         comparable = ~positions.missing & (positions.globe == in_degrees)
         points = positions.points[comparable]
