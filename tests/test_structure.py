@@ -86,6 +86,12 @@ def test_placing_loads_no_controller_emulator_or_plotter():
     assert not modules & {"ryu", "os_ken", "mininet", "matplotlib"}
 
 
+def test_reading_a_plain_network_loads_no_scipy():
+    """Every instance that is given a file would wait for it at its start."""
+    _, modules = loaded_by("import ecp_ryu; ecp_ryu.read_topology('example:village')")
+    assert "scipy" not in modules
+
+
 @pytest.mark.parametrize("command", ["", *COMMANDS])
 def test_help_has_an_example_and_loads_nothing_heavy(command):
     text, modules = loaded_by(f"from ecp_ryu.cli.main import main; main('{command} --help'.split())")
