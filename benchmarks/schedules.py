@@ -7,8 +7,8 @@ import argparse
 import logging
 import time
 
+from tests.cluster.models import Violation
 from tests.cluster.schedules import run_schedule
-from tests.cluster.simulation import Violation
 
 
 def main():

@@ -24,12 +24,12 @@ def ecp(*args, timeout=120, **kwargs):
     return subprocess.run([*ECP, *map(str, args)], capture_output=True, text=True, timeout=timeout, **kwargs)
 
 
-def wait_for(condition, what, timeout=30):
+def wait_for(condition, what, timeout=30, pause=0.02):
     """Return the condition's first true result, or fail at the deadline."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up after {timeout} s waiting for {what}"
-        time.sleep(0.02)
+        time.sleep(pause)
     return result
 
 

@@ -8,8 +8,9 @@ from ecp_ryu.cluster.coordination.coordinator import Coordinator
 from ecp_ryu.cluster.state.roster import Roster
 from ecp_ryu.cluster.switches.mastership import TRANSITIONS, Mastership, Phase, Role, Trigger
 from ecp_ryu.cluster.switches.succession import Succession
+from tests.cluster.models import Violation
 from tests.cluster.schedules import crash, drain, run_schedule, setting
-from tests.cluster.simulation import Violation, World
+from tests.cluster.simulation import World
 
 
 @pytest.mark.parametrize("block", range(4))

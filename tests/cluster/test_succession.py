@@ -8,7 +8,8 @@ import pytest
 from ecp_ryu.cluster.state import timing
 from ecp_ryu.cluster.state.generations import is_takeover, next_placement, next_takeover
 from ecp_ryu.cluster.switches.mastership import Phase, Role
-from tests.cluster.simulation import Switch, World
+from tests.cluster.models import Switch
+from tests.cluster.simulation import World
 
 
 def settled_world(seed=0, **settings):

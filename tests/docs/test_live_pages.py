@@ -46,7 +46,7 @@ def wait_status(console, condition, what):
         found = json.loads(console.shell("ecp status --json || echo null"))
         return found and condition(found) and found
 
-    return wait_for(status, what, 120)
+    return wait_for(status, what, 120, pause=0.5)  # each look starts a process
 
 
 def connections(status):
