@@ -37,7 +37,7 @@ from ecp_ryu.cluster.state.roster import Roster
 from ecp_ryu.cluster.state.settings import needs_rates, needs_round_trips
 from ecp_ryu.cluster.store.base import Changes
 from ecp_ryu.cluster.switches.discovery import Discovery
-from ecp_ryu.cluster.switches.echo import Echoes
+from ecp_ryu.cluster.switches.echo import Echoes, OwnStalls
 from ecp_ryu.cluster.switches.incidents import Incidents
 from ecp_ryu.cluster.switches.mastership import Mastership, Orders, Phase
 from ecp_ryu.cluster.switches.meter import Meters
@@ -94,6 +94,7 @@ class Instance:
         self.handovers: Tally = (0, 0.0)
         self._succession = Succession(member, self.report_soon)
         self._meters = Meters(member.site, self.view)
+        self._stalls = OwnStalls()
         self._twins: dict[str, list[Switch]] = {}
         self._new_token = new_token
         self._wake = wake
@@ -108,7 +109,7 @@ class Instance:
 
     def connected(self, dpid: str, name: str, channel: SwitchChannel, now: float) -> Switch:
         pace = self.member.pace
-        echoes = Echoes(pace)
+        echoes = Echoes(pace, self._stalls)
         reporter = _RoleReporter(self, dpid, channel, echoes)
         mastership = Mastership(f"switch {name or dpid}", channel, reporter, self._new_token, now)
         # Switches that connect together are asked at different moments.
@@ -178,6 +179,7 @@ class Instance:
 
     def tick(self, now: float) -> None:
         period = self.member.pace.echo
+        self._stalls.tick(now)
         self.member.liveness.tick(now)
         for switch in list(self.switches.values()):
             switch.mastership.tick(now)

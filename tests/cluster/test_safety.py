@@ -22,6 +22,10 @@ def test_schedules_of_faults(block):
             pytest.fail(f"seed {seed}: {violation}")
 
 
+def test_the_schedule_in_which_two_pauses_and_a_cut_looked_like_loss():
+    run_schedule(17209)
+
+
 def old_master_reads_past_the_marker(patch):
     patch.setattr(Mastership, "taking", Mastership.holding)
 

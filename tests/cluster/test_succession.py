@@ -170,6 +170,27 @@ def test_lossy_paths_move_no_switch_twice(seed):
     assert max(moves.values(), default=0) <= 1
 
 
+def pause_with_an_echo_under_way(world, process):
+    echoes = process.instance.switches[world.switches[0].dpid].echoes
+    world.run_until(lambda: echoes.unanswered, step=0.01)
+    freeze(process)
+    world.run(0.7)
+    process.frozen = False
+    process.resume()
+    world.run(0.3)
+
+
+@pytest.mark.parametrize("paused", ["master", "backups"])
+def test_an_instances_own_pauses_do_not_slow_the_next_failover(paused):
+    world = settled_world(delays=[0.05])
+    victim = first_master(world)
+    pausing = [each for each in world.processes.values() if (each is victim) == (paused == "master")]
+    for process in 4 * pausing:
+        pause_with_an_echo_under_way(world, process)
+    freeze(victim)
+    assert seconds_until_served(world) < 4
+
+
 def test_a_long_round_trip_is_no_silence():
     world = World(0, switches=2, delays=[1.2])
     world.run(40)

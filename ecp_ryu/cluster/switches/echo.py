@@ -10,15 +10,36 @@ from ecp_ryu.cluster.state import timing
 _LATE_ANSWERS = 3  # among the last ones; so many make a lossy path, and fewer a stall
 
 
+class OwnStalls:
+    """When this process was last held up, as the gaps between its ticks show."""
+
+    def __init__(self) -> None:
+        self._ticked_at = math.inf
+        self._began = self._ended = -math.inf
+
+    def tick(self, now: float) -> None:
+        self._notice(now)
+        self._ticked_at = now
+
+    def seconds_since(self, start: float, now: float) -> float:
+        self._notice(now)  # on waking, an answer may be read before the next tick
+        return max(0.0, self._ended - max(self._began, start))
+
+    def _notice(self, now: float) -> None:
+        if now - self._ticked_at > timing.TICK + timing.JITTER:
+            self._began, self._ended = self._ticked_at, now
+
+
 class Echoes:
     """The echo requests on one connection, and their round trips."""
 
-    def __init__(self, pace: timing.Pace) -> None:
+    def __init__(self, pace: timing.Pace, stalls: OwnStalls | None = None) -> None:
         self.unanswered = 0  # any message from the switch resets it
         self.silent = False
         self.slack = 0.0  # what this path adds to every time-out
         self.unsteady = False  # it is lossy, or has lately stalled
         self._pace = pace
+        self._stalls = stalls or OwnStalls()
         self._probation = 0
         self._in_flight = 0  # only an echo's reply resets it, so it also shows a stall towards the switch
         self._unsteady_until = -math.inf
@@ -63,7 +84,7 @@ class Echoes:
         self._in_flight = 0
         self._samples.append(now - sent_at)
         if sent_at >= self._last_wait_ended:
-            self._waits.append(now - sent_at)
+            self._waits.append(self._wait_on_the_path(sent_at, now))
             self._last_wait_ended = now
             for_loss = min(timing.SLACK_PER_LATENESS * self._lateness(), timing.SLACK_AT_MOST)
             for_distance = timing.ECHOES_MISSED * min(self._waits) if len(self._waits) >= _LATE_ANSWERS else 0
@@ -79,6 +100,15 @@ class Echoes:
         if reported is not None and abs(delay - reported) <= max(0.25, 0.05 * reported):
             return reported
         return round(delay, 3)
+
+    def _wait_on_the_path(self, sent_at: float, now: float) -> float:
+        """A pause of our own is no sign of loss, and must not make the next failover slow."""
+        wait = now - sent_at
+        held_up = self._stalls.seconds_since(sent_at, now)
+        if not held_up:
+            return wait
+        quickest = min([wait, *self._waits])
+        return max(wait - held_up, quickest)
 
     def _is_gap(self, now: float) -> bool:
         return self._answered_at is not None and now - self._answered_at > 2.5 * self._pace.echo
