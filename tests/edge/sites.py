@@ -101,12 +101,10 @@ class Site:
         self.instance = self.sandbox.spawn_logged(command, self.sandbox.directory / "instance.log")
 
     def scale_timeouts(self, scale):
-        """The instance is killed, to be started with that scale."""
+        """For the next instance. Open vSwitch takes up `max_backoff` only while it is connected."""
         self.timeout_scale = scale
         for row in self.ovs.vsctl("--bare", "--columns=_uuid", "list", "Controller").split():
             self.ovs.vsctl("set", "Controller", row, f"max_backoff={1000 * scale}")
-        if self.instance:
-            self.kill(self.instance)
 
     def kill(self, *processes):
         for process in processes:
@@ -217,6 +215,8 @@ class Edge:
     @contextmanager
     def behind_a_satellite(self, site):
         """All that enters or leaves the site passes through the lab's medium. `restore` comes next."""
+        self.restore()
+        self._stop_to_scale_timeouts(3)
         uplinks, medium = self.sites[site].uplinks, Remote(self.backbone, Medium)
         ends = {link: (f"{link}-near", f"{link}-far") for link in uplinks}
         medium.call(Medium.add_ports, [end for pair in ends.values() for end in pair])
@@ -225,16 +225,19 @@ class Edge:
             dish = f"{link}-dish"
             ip(self.backbone, f"link add {dish} {HUB}", f"link set {far} master {uplinks[link]} up")
             ip(self.backbone, f"link set {near} master {dish} up", f"link set {link} master {dish}")
-        for each in self.sites.values():
-            each.scale_timeouts(3)
         try:
             yield
         finally:
-            for each in self.sites.values():
-                each.scale_timeouts(1)
+            self._stop_to_scale_timeouts(1)
             for link, (near, far) in ends.items():
                 ip(self.backbone, *(f"link delete {each}" for each in (f"{link}-dish", near, far)))
                 ip(self.backbone, f"link set {link} master {uplinks[link]}")
+
+    def _stop_to_scale_timeouts(self, scale):
+        for site in self.sites.values():
+            site.scale_timeouts(scale)
+        for site in self.sites.values():
+            site.kill(site.instance)
 
     def losing(self, percent):
         """Of the OpenFlow packets between sites, in each direction."""
