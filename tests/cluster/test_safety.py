@@ -22,8 +22,11 @@ def test_schedules_of_faults(block):
             pytest.fail(f"seed {seed}: {violation}")
 
 
-def test_the_schedule_in_which_two_pauses_and_a_cut_looked_like_loss():
-    run_schedule(17209)
+@pytest.mark.parametrize(
+    "seed", [17209, 49681], ids=["pauses look like loss", "a cut while the coordinator is frozen"]
+)
+def test_rare_schedules(seed):
+    run_schedule(seed)
 
 
 def old_master_reads_past_the_marker(patch):

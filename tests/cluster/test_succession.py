@@ -170,6 +170,29 @@ def test_lossy_paths_move_no_switch_twice(seed):
     assert max(moves.values(), default=0) <= 1
 
 
+def freeze_the_coordinator(world):
+    """One that has been slow before, so that the others wait long before they replace it."""
+    coordinator = world.processes[world.value("coordinator")["site"]]
+    freeze(coordinator)
+    world.run(2.4)
+    coordinator.frozen = False
+    coordinator.resume()
+    world.run(1)
+    assert world.value("coordinator")["site"] == coordinator.site
+    freeze(coordinator)
+    world.run(1.5)
+    seconds_until_served(world)
+
+
+def test_a_new_switch_does_not_wait_for_a_frozen_coordinator():
+    world = settled_world(beat=timing.SLOW_BEAT)
+    freeze_the_coordinator(world)
+    world.switches.append(switch := Switch(f"{99:016x}"))
+    for process in world.processes.values():
+        process.connect(switch)
+    assert seconds_until_served(world) < 4.5
+
+
 def pause_with_an_echo_under_way(world, process):
     echoes = process.instance.switches[world.switches[0].dpid].echoes
     world.run_until(lambda: echoes.unanswered, step=0.01)

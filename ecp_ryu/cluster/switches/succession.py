@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 
 from ecp_ryu.cluster.member import Member
 from ecp_ryu.cluster.state import timing
-from ecp_ryu.cluster.state.keys import EVALUATION, PLACEMENT
+from ecp_ryu.cluster.state.keys import COORDINATOR, EVALUATION, PLACEMENT
 from ecp_ryu.cluster.state.liveness import holder_id
 from ecp_ryu.cluster.state.roster import Roster
 from ecp_ryu.cluster.switches.mastership import Phase
@@ -85,9 +85,10 @@ class Succession:
         if self._member.site not in prompt or dpid in roster.held_from_outside:
             return True
         assigned = self._view[PLACEMENT].masters.get(dpid)
-        return not prompt.issuperset(roster.holders.get(dpid, ())) or not (
-            assigned is None or assigned in prompt
-        )
+        if not prompt.issuperset(roster.holders.get(dpid, ())) or (assigned and assigned not in prompt):
+            return True
+        needs_a_placement = assigned not in roster.reach.get(dpid, ())
+        return needs_a_placement and self._view[COORDINATOR].site not in prompt
 
     def _seconds_to_wait(self, switch: Switch, reading: Reading, roster: Roster, now: float) -> float:
         """Until this instance may take the switch, unless the lease is renewed meanwhile."""
