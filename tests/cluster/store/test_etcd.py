@@ -177,6 +177,7 @@ def test_a_far_member_that_was_taken_in_an_outage_is_left_for_a_near_one(etcd, n
         location = f"etcd://127.0.0.1:{etcd.ports[near]},127.0.0.1:{port}/{name}"
         store = eventually(lambda: opened(location))
         rota = store._gateway.rota
+        eventually(store.read)  # a large request, whose longer time-out must not make it seem near
         assert rota.member == 1
         etcd.heal()
         wait_for(lambda: eventually(lambda: store.write({"a": 1})) and rota.member == 0, "the near member")

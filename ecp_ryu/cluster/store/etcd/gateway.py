@@ -81,8 +81,7 @@ class Gateway:
             except _NoAnswer as error:
                 failures[rota.member] = error.failure
             else:
-                for_its_size = attempt - ATTEMPT
-                rota.answered(time.monotonic() - start - for_its_size)
+                rota.answered(time.monotonic() - start, for_its_size=attempt - ATTEMPT)
                 return reply
             if (elapsed := time.monotonic() - start) > timeout + STALL:
                 # This process was held up: a busy eventlet hub fires time-outs before it looks for answers.

@@ -23,10 +23,10 @@ class Rota:
         self._rivals_tried = 0
         self._rival_due = -math.inf
 
-    def answered(self, seconds: float) -> None:
+    def answered(self, seconds: float, for_its_size: float) -> None:
         self._unanswered = 0
         self._quickest = min(self._quickest, seconds)
-        self.allow_for(seconds)
+        self.allow_for(seconds - for_its_size)
 
     def allow_for(self, seconds: float) -> None:
         self.slack = min(max(0.9 * self.slack, seconds), MOST_SLACK)
